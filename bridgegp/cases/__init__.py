@@ -1,0 +1,1 @@
+"""The bridges and the benchmark problems."""

@@ -1,0 +1,1 @@
+"""Study files and Hydra to ordinary constructors; progress; exit codes."""

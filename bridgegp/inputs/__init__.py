@@ -1,0 +1,1 @@
+"""Laws, their dependence, and space-filling designs."""

@@ -1,0 +1,1 @@
+"""Acquisitions, stopping rules and the one ask/tell loop."""

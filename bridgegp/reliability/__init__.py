@@ -1,0 +1,1 @@
+"""Estimators of the failure probability for any function of a tensor."""

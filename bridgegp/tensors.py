@@ -1,0 +1,56 @@
+"""The edge between users' arrays and the float64 tensors used inside."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.errors import InputError
+
+CPU = torch.device("cpu")
+
+
+def as_tensor(values: Any, device: torch.device | None = None, name: str = "values") -> Tensor:
+    """A float64 tensor from a tensor, array, list or data frame.
+
+    Without ``device`` a tensor stays where it is and anything else lands on the CPU.
+    """
+    if isinstance(values, Tensor):
+        return values.to(dtype=torch.float64, device=device or values.device)
+    try:
+        array = np.require(values, dtype=np.float64, requirements=["C", "W", "E"])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
+    return torch.from_numpy(array).to(device or CPU)
+
+
+def to_numpy(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().numpy()
+
+
+def like(values: Tensor, given: Any) -> Any:
+    """``values`` as a tensor if the caller gave a tensor, and as a NumPy array otherwise."""
+    return values if isinstance(given, Tensor) else to_numpy(values)
+
+
+def derive_seed(seed: int, *stream: int) -> int:
+    """A seed for one named use of ``seed``, independent of those for its other uses."""
+    return int(np.random.SeedSequence(seed, spawn_key=stream).generate_state(1)[0])
+
+
+def make_generator(seed: int, device: torch.device = CPU) -> torch.Generator:
+    return torch.Generator(device=device).manual_seed(seed)
+
+
+def standard_normal(shape: tuple[int, ...], generator: torch.Generator) -> Tensor:
+    return torch.randn(shape, generator=generator, dtype=torch.float64, device=generator.device)
+
+
+def uniform(shape: tuple[int, ...], generator: torch.Generator) -> Tensor:
+    return torch.rand(shape, generator=generator, dtype=torch.float64, device=generator.device)
+
+
+def normal_cdf(values: Tensor) -> Tensor:
+    """Φ, accurate in the lower tail, where ``torch.special.ndtr`` is exactly 0 from −9."""
+    return 0.5 * torch.special.erfc(-values * 0.5**0.5)

@@ -1,0 +1,1 @@
+"""Hydra groups, shipped as ``bridgegp.configs``."""
