@@ -1,0 +1,171 @@
+"""What every law has in common: a monotone map between its values and a standard normal."""
+
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.errors import InputError
+from bridgegp.tensors import as_tensor, normal_cdf, to_numpy
+
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+# Tail probabilities stop here, near |u| = 37.5, so that every u has a finite image.
+SMALLEST_TAIL = sys.float_info.min
+
+
+class Law(ABC):
+    """The probability law of one input.
+
+    Methods act element by element on a number, an array or a tensor, and answer in kind.
+    Tensors stay on their device and carry gradients.
+
+    A subclass gives the two maps and the log density. The maps need not be differentiable as
+    written, because their slopes follow from the density.
+    """
+
+    mean: float
+    std: float
+    support: tuple[float, float] = (-math.inf, math.inf)
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """The law as a study file would state it, in types that JSON can hold."""
+
+    @abstractmethod
+    def _physical(self, u: Tensor) -> Tensor:
+        """F⁻¹(Φ(u))."""
+
+    @abstractmethod
+    def _standard(self, x: Tensor) -> Tensor:
+        """Φ⁻¹(F(x)), for x inside the support."""
+
+    @abstractmethod
+    def _log_pdf(self, x: Tensor) -> Tensor:
+        """The log density, for x inside the support; differentiable."""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.support[0] == self.support[1]
+
+    def from_standard(self, u: Any) -> Any:
+        """The value that is as rare under this law as ``u`` is under the standard normal."""
+        return _in_kind(self._transform(as_tensor(u, name="u"), to_physical=True), u)
+
+    def to_standard(self, x: Any) -> Any:
+        """The inverse of ``from_standard``; infinite on and beyond the bounds of the support."""
+        return _in_kind(self._transform(as_tensor(x, name="x"), to_physical=False), x)
+
+    def pdf(self, x: Any) -> Any:
+        values = as_tensor(x, name="x")
+        outside = (values < self.support[0]) | (values > self.support[1]) | values.isinf()
+        density = self._log_pdf(values.masked_fill(outside, self.quantile(0.5))).exp()
+        return _in_kind(density.masked_fill(outside, 0.0), x)
+
+    def cdf(self, x: Any) -> Any:
+        return _in_kind(normal_cdf(self.to_standard(as_tensor(x, name="x"))), x)
+
+    def survival(self, x: Any) -> Any:
+        """1 − cdf, without the loss of digits in the upper tail."""
+        return _in_kind(normal_cdf(-self.to_standard(as_tensor(x, name="x"))), x)
+
+    def quantile(self, probability: Any) -> Any:
+        p = as_tensor(probability, name="probability")
+        wrong = ~((p >= 0) & (p <= 1))
+        if wrong.any():
+            raise InputError(f"probability must lie between 0 and 1, got {p[wrong][0].item()}.")
+        x = self.from_standard(torch.special.ndtri(p))
+        lower, upper = self.support
+        return _in_kind(x.masked_fill(p == 0, lower).masked_fill(p == 1, upper), probability)
+
+    def _transform(self, values: Tensor, to_physical: bool) -> Tensor:
+        if values.requires_grad and torch.is_grad_enabled():
+            return _Transform.apply(values, self, to_physical)
+        lower, upper = self.support
+        if to_physical:
+            x = self._physical(values)
+            return x.clamp(lower, upper) if math.isfinite(lower) or math.isfinite(upper) else x
+        u = self._standard(values.clamp(lower, upper))
+        return u.masked_fill(values <= lower, -math.inf).masked_fill(values >= upper, math.inf)
+
+    def _identity(self) -> str:
+        """Text that two laws of one class share exactly when they are equal."""
+        return repr(self.describe())
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((type(self).__name__, self._identity()))
+
+
+class _Transform(torch.autograd.Function):
+    """Either map of a law, with the slope dx/du = φ(u) / f(x), itself differentiable."""
+
+    @staticmethod
+    def forward(values: Tensor, law: Law, to_physical: bool) -> Tensor:
+        return law._transform(values.detach(), to_physical)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Tensor) -> None:
+        values, ctx.law, ctx.to_physical = inputs
+        ctx.save_for_backward(values, output)
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor, None, None]:
+        u, x = ctx.saved_tensors if ctx.to_physical else ctx.saved_tensors[::-1]
+        log_slope = -0.5 * u**2 - LOG_SQRT_2PI - ctx.law._log_pdf(x)
+        # Where x has rounded to a bound of the support, the map is flat.
+        log_slope = torch.where(
+            log_slope.isfinite(), log_slope if ctx.to_physical else -log_slope, -math.inf
+        )
+        return gradients[0] * log_slope.exp(), None, None
+
+
+def _in_kind(values: Tensor, given: Any) -> Any:
+    return values if isinstance(given, Tensor) else to_numpy(values)[()]
+
+
+def smaller_tail(u: Tensor) -> Tensor:
+    """Φ(−|u|), the one of the two tail probabilities that keeps its digits."""
+    return normal_cdf(-u.abs()).clamp_min(SMALLEST_TAIL)
+
+
+def standard_from_tails(below: Tensor, above: Tensor) -> Tensor:
+    """The u that has these probabilities below and above it, read from the smaller."""
+    return torch.special.ndtri(torch.minimum(below, above)).copysign(below - above)
+
+
+def on_host(function: Callable[[np.ndarray], np.ndarray], values: Tensor) -> Tensor:
+    """An element-wise NumPy function of a flat array, applied to a tensor on any device."""
+    with np.errstate(all="ignore"):
+        result = function(to_numpy(values).reshape(-1))
+    return as_tensor(result, values.device).reshape(values.shape)
+
+
+def invert_tails(
+    u: Tensor,
+    from_below: Callable[[np.ndarray], np.ndarray],
+    from_above: Callable[[np.ndarray], np.ndarray],
+) -> Tensor:
+    """F⁻¹(Φ(u)) from NumPy inverses of the distribution and survival functions."""
+    tail, upper = smaller_tail(u), u > 0
+    x = torch.empty_like(u)
+    x[upper] = on_host(from_above, tail[upper])
+    x[~upper] = on_host(from_below, tail[~upper])
+    return x
+
+
+def standard_grid() -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for expectations over a standard normal.
+
+    The trapezoid rule converges geometrically for smooth maps and, unlike Gauss–Hermite, has
+    nodes close enough to follow the steep map of a mixture with separate modes.
+    """
+    nodes = np.linspace(-12.0, 12.0, 4801)
+    weights = np.exp(-0.5 * nodes**2)
+    return nodes, weights / weights.sum()

@@ -1,0 +1,140 @@
+"""The normal, log-normal, uniform and constant laws, whose maps are elementary."""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from bridgegp.checks import require_finite
+from bridgegp.inputs.base import LOG_SQRT_2PI, Law, smaller_tail, standard_from_tails
+from bridgegp.inputs.parametric import ParametricLaw, require_ordered
+
+
+class Normal(ParametricLaw):
+    """The normal law, by ``mean`` with ``std`` or ``cov``."""
+
+    family = "normal"
+
+    def __init__(
+        self, *, mean: float | None = None, std: float | None = None, cov: float | None = None
+    ) -> None:
+        self._read(mean=mean, std=std, cov=cov)
+        self.mean, self.std = self._moments()
+
+    def _physical(self, u: Tensor) -> Tensor:
+        return self.mean + self.std * u
+
+    def _standard(self, x: Tensor) -> Tensor:
+        return (x - self.mean) / self.std
+
+    def _log_pdf(self, x: Tensor) -> Tensor:
+        return -0.5 * self._standard(x) ** 2 - math.log(self.std) - LOG_SQRT_2PI
+
+
+class LogNormal(ParametricLaw):
+    """The log-normal law.
+
+    ``mean`` with ``std`` or ``cov`` are the moments of the variable itself; ``log_mean`` and
+    ``log_std`` are those of its natural logarithm.
+    """
+
+    family = "lognormal"
+    native = ("log_mean", "log_std")
+    support = (0.0, math.inf)
+
+    def __init__(
+        self,
+        *,
+        mean: float | None = None,
+        std: float | None = None,
+        cov: float | None = None,
+        log_mean: float | None = None,
+        log_std: float | None = None,
+    ) -> None:
+        self._read(mean=mean, std=std, cov=cov, log_mean=log_mean, log_std=log_std)
+        if self._has_native():
+            self.log_mean, self.log_std = self._number("log_mean"), self._positive("log_std")
+            variance = self.log_std * self.log_std
+            culprit = "log_mean" if abs(self.log_mean) > variance else "log_std"
+            self._set_log_moments(self.log_mean + variance / 2, variance, culprit)
+        else:
+            self.mean, self.std = self._moments(positive=True)
+            variance = math.log1p((self.std / self.mean) ** 2)
+            self.log_mean, self.log_std = math.log(self.mean) - variance / 2, math.sqrt(variance)
+
+    def _physical(self, u: Tensor) -> Tensor:
+        return (self.log_mean + self.log_std * u).clamp(-708.0, 709.0).exp()
+
+    def _standard(self, x: Tensor) -> Tensor:
+        return (x.log() - self.log_mean) / self.log_std
+
+    def _log_pdf(self, x: Tensor) -> Tensor:
+        log_density = -0.5 * self._standard(x) ** 2 - (x * self.log_std).log() - LOG_SQRT_2PI
+        return log_density.masked_fill(x == 0, -math.inf)
+
+
+class Uniform(ParametricLaw):
+    """The uniform law, by ``lower`` and ``upper``, or by ``mean`` with ``std`` or ``cov``."""
+
+    family = "uniform"
+    native = ("lower", "upper")
+
+    def __init__(
+        self,
+        *,
+        lower: float | None = None,
+        upper: float | None = None,
+        mean: float | None = None,
+        std: float | None = None,
+        cov: float | None = None,
+    ) -> None:
+        self._read(lower=lower, upper=upper, mean=mean, std=std, cov=cov)
+        if self._has_native() or not self._given:
+            self.lower, self.upper = self._number("lower"), self._number("upper")
+            self.mean = (self.lower + self.upper) / 2
+            self.std = (self.upper - self.lower) / math.sqrt(12)
+        else:
+            self.mean, self.std = self._moments()
+            half_width = math.sqrt(3) * self.std
+            self.lower, self.upper = self.mean - half_width, self.mean + half_width
+        require_ordered(self.lower, self.upper)
+        self.support = (self.lower, self.upper)
+
+    def _physical(self, u: Tensor) -> Tensor:
+        inset = (self.upper - self.lower) * smaller_tail(u)
+        return torch.where(u > 0, self.upper - inset, self.lower + inset)
+
+    def _standard(self, x: Tensor) -> Tensor:
+        width = self.upper - self.lower
+        return standard_from_tails((x - self.lower) / width, (self.upper - x) / width)
+
+    def _log_pdf(self, x: Tensor) -> Tensor:
+        return 0 * x - math.log(self.upper - self.lower)
+
+
+class Constant(Law):
+    """A fixed value. It reaches the model but takes no dimension of standard space."""
+
+    family = "constant"
+
+    def __init__(self, value: float) -> None:
+        require_finite("value", value)
+        self.value = self.mean = float(value)
+        self.std = 0.0
+        self.support = (self.value, self.value)
+
+    def describe(self) -> dict[str, Any]:
+        return {"law": self.family, "value": self.value}
+
+    def _physical(self, u: Tensor) -> Tensor:
+        return torch.full_like(u, self.value)
+
+    def _standard(self, x: Tensor) -> Tensor:
+        return torch.zeros_like(x)
+
+    def _log_pdf(self, x: Tensor) -> Tensor:
+        return torch.full_like(x, math.inf)
+
+    def __repr__(self) -> str:
+        return f"Constant({self.value:.12g})"

@@ -1,0 +1,78 @@
+"""Space-filling designs in the open unit cube."""
+
+import numpy as np
+from scipy.stats import qmc
+
+from bridgegp.checks import require_count
+from bridgegp.errors import InputError
+
+# Beyond this a plain hypercube fills space nearly as well, and the search costs n² memory.
+_LARGEST_OPTIMISED = 300
+_SOBOL_BITS = 30
+
+
+def latin_hypercube(n: int, dimension: int, seed: int) -> np.ndarray:
+    """(n, dimension) points, one in each of n equal slices of every axis.
+
+    Up to 300 points are also pushed apart, so that no two model runs are spent side by side.
+    """
+    _check(n, dimension, seed)
+    generator = np.random.default_rng(seed)
+    slices = generator.permuted(np.tile(np.arange(n), (dimension, 1)), axis=1).T
+    points = (slices + generator.uniform(1e-6, 1 - 1e-6, (n, dimension))) / n
+    if 2 < n <= _LARGEST_OPTIMISED and dimension > 1:
+        _spread(points, generator)
+    return np.ascontiguousarray(points)
+
+
+def _spread(points: np.ndarray, generator: np.random.Generator) -> None:
+    """Lower the sum of distance⁻⁸ over all pairs by swapping coordinates, in place.
+
+    This is the criterion of Morris and Mitchell (1995). Each step takes a point, the more likely
+    the more crowded it is, and makes the best of several swaps with others along one axis.
+    """
+    n, dimension = points.shape
+    squared = sum((column[:, None] - column) ** 2 for column in points.T) + np.diag([np.inf] * n)
+    energy = _repulsion(squared)
+    for _ in range(min(8 * n, 800)):
+        crowding = energy.sum(axis=1)
+        cumulative = crowding.cumsum()
+        i = np.searchsorted(cumulative, generator.random() * cumulative[-1])
+        column = points[:, generator.integers(dimension)]
+        others = generator.permutation(n)[:30]
+        change = (column[others, None] - column) ** 2 - (column[i] - column) ** 2
+        # The distance between the two points that swap stays as it is.
+        change[:, i] = change[np.arange(len(others)), others] = 0
+        mine, theirs = squared[i] + change, squared[others] - change
+        after = (_repulsion(mine) + _repulsion(theirs)).sum(axis=1)
+        gain = crowding[i] + crowding[others] - after
+        best = gain.argmax()
+        if gain[best] > 0:
+            j = others[best]
+            column[[i, j]] = column[[j, i]]
+            for row, distances in ((i, mine[best]), (j, theirs[best])):
+                squared[row] = squared[:, row] = distances
+                energy[row] = energy[:, row] = _repulsion(distances)
+
+
+def _repulsion(squared_distances: np.ndarray) -> np.ndarray:
+    return np.square(np.square(1 / squared_distances))
+
+
+def sobol(n: int, dimension: int, seed: int) -> np.ndarray:
+    """The first n points of a scrambled Sobol sequence; best balanced where n is a power of 2."""
+    _check(n, dimension, seed)
+    if dimension > qmc.Sobol.MAXDIM:
+        raise InputError(f"dimension must be at most {qmc.Sobol.MAXDIM}, got {dimension}.")
+    engine = qmc.Sobol(dimension, bits=_SOBOL_BITS, rng=np.random.default_rng(seed))
+    # SciPy warns unless its first draw is a power of 2, which a single point is.
+    points = np.concatenate([engine.random(1), engine.random(n - 1)])
+    # The points are corners of a grid that includes 0; move them to the centres of its cells.
+    points += 2.0 ** -(_SOBOL_BITS + 1)
+    return points
+
+
+def _check(n: int, dimension: int, seed: int) -> None:
+    require_count("n", n)
+    require_count("dimension", dimension)
+    require_count("seed", seed, minimum=0)

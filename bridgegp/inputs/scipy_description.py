@@ -1,0 +1,119 @@
+"""SciPy laws to and from the plain data of a study file."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from bridgegp.checks import require_finite
+from bridgegp.errors import InputError
+from bridgegp.inputs.keys import as_number, reject_unknown, suggestion
+
+# SciPy's newer laws that have a public name, with their parameters.
+_NEWER = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b"), "Logistic": ()}
+_FINGERPRINT = np.array([0.001, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 0.999])
+
+
+def is_frozen(distribution: Any) -> bool:
+    return isinstance(getattr(distribution, "dist", None), stats.rv_continuous)
+
+
+def describe_scipy(distribution: Any) -> dict[str, Any]:
+    """The law's name and parameters or, where SciPy has no name for it, some of its quantiles."""
+    frozen = is_frozen(distribution)
+    name = type(distribution.dist if frozen else distribution).__name__
+    parameters: dict[str, Any]
+    if frozen and type(getattr(stats, distribution.dist.name, None)) is type(distribution.dist):
+        name, keys = distribution.dist.name, _frozen_keys(distribution.dist)
+        given = {"loc": 0, "scale": 1, **dict(zip(keys, distribution.args, strict=False))}
+        parameters = {key: float((given | distribution.kwds)[key]) for key in keys}
+    elif type(distribution) is stats.Mixture:
+        components = [describe_scipy(component) for component in distribution.components]
+        parameters = {"components": components, "weights": distribution.weights.tolist()}
+    elif newer := _newer_name(distribution):
+        name, parameters = newer, {key: float(getattr(distribution, key)) for key in _NEWER[newer]}
+    else:
+        quantiles = (distribution.ppf if frozen else distribution.icdf)(_FINGERPRINT)
+        return {"law": "scipy", "name": name, "quantiles": [float(f"{x:.9g}") for x in quantiles]}
+    return {"law": "scipy", "name": name, "parameters": parameters}
+
+
+def _newer_name(distribution: Any) -> str | None:
+    if type(distribution).__module__.startswith("scipy."):
+        return next((n for n in _NEWER if isinstance(distribution, getattr(stats, n, ()))), None)
+    return None
+
+
+def _frozen_keys(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+
+
+def build_scipy(description: Mapping[str, Any]) -> Any:
+    """The SciPy law that ``describe_scipy`` described."""
+    name, parameters = description.get("name"), description.get("parameters") or {}
+    if "quantiles" in description:
+        raise InputError(
+            f"name {name!r} is a law that was defined in Python, and cannot be rebuilt from its "
+            "description. Pass the law itself."
+        )
+    reject_unknown(description, ["law", "name", "parameters", "truncate"], "a SciPy law")
+    if not isinstance(parameters, Mapping):
+        raise InputError(f"parameters must map names to values, as {{df: 5}}; got {parameters!r}.")
+    if name == "Mixture":
+        return _build_mixture(parameters)
+    family = getattr(stats, str(name), None)
+    if isinstance(family, stats.rv_continuous):
+        keys = _frozen_keys(family)
+        return family(**_read_parameters(parameters, keys, keys[:-2], str(name)))
+    if inspect.isclass(family) and name in _NEWER:
+        keys = list(_NEWER[name])
+        return family(**_read_parameters(parameters, keys, keys, name))
+    known = [key for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)]
+    raise InputError(
+        f"name must be that of a continuous law in scipy.stats, got {name!r}."
+        + suggestion(name, [*known, "Mixture"])
+    )
+
+
+def _read_parameters(
+    parameters: Mapping[str, Any], keys: list[str], required: list[str], name: str
+) -> dict[str, Any]:
+    reject_unknown(parameters, keys, f"SciPy's {name}", prefix="parameters.")
+    for key in required:
+        if key not in parameters:
+            raise InputError(f"parameters.{key} is missing. SciPy's {name} needs it.")
+    numbers = {key: as_number(value) for key, value in parameters.items()}
+    for key, value in numbers.items():
+        # An infinite shape can be meaningful, as the open end of a truncnorm is.
+        if not (key in required and isinstance(value, float) and np.isinf(value)):
+            require_finite(f"parameters.{key}", value)
+    return numbers
+
+
+def _build_mixture(parameters: Mapping[str, Any]) -> Any:
+    reject_unknown(parameters, ["components", "weights"], "a mixture", prefix="parameters.")
+    entries = parameters.get("components")
+    if not isinstance(entries, list | tuple) or not all(isinstance(e, Mapping) for e in entries):
+        raise InputError(f"parameters.components must be a list of SciPy laws, got {entries!r}.")
+    components = []
+    for index, entry in enumerate(entries):
+        try:
+            if "truncate" in entry:
+                raise InputError("truncate applies to a whole mixture, not to one component.")
+            components.append(_as_newer(build_scipy(entry)))
+        except InputError as error:
+            raise InputError(f"parameters.components.{index}.{error}") from None
+    try:
+        return stats.Mixture(components, weights=parameters.get("weights"))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"parameters do not make a mixture: {error}") from None
+
+
+def _as_newer(distribution: Any) -> Any:
+    if is_frozen(distribution):
+        raise InputError(
+            f"name must be one of {', '.join(_NEWER)} in a mixture, got {distribution.dist.name!r}."
+        )
+    return distribution
