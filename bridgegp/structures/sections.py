@@ -1,0 +1,165 @@
+"""Layered cross-sections: from axial strain and curvature to forces and stiffness.
+
+Heights are measured upwards from the beam's axis, on which supports and loads act. A fibre's strain
+is ε − height·κ, so a sagging moment and its curvature are positive.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from bridgegp.checks import require_count
+from bridgegp.errors import InputError
+from bridgegp.structures.batches import aligned, mapped, parameter, require, store
+from bridgegp.structures.materials import Material
+from bridgegp.tensors import as_tensor
+
+
+@dataclass(frozen=True)
+class Fibres:
+    """Fibres of one material.
+
+    ``heights`` and ``areas`` have shape ``(fibres,)``, ``(batch, fibres)`` or
+    ``(batch or 1, spans, fibres)``.
+    """
+
+    material: Material
+    heights: Any
+    areas: Any
+
+    def __post_init__(self) -> None:
+        heights, areas = aligned(
+            "heights and areas", _by_fibre("heights", self.heights), _by_fibre("areas", self.areas)
+        )
+        require("areas", areas, areas >= 0, "zero or more")
+        store(self, heights=heights, areas=areas)
+
+
+def _by_fibre(name: str, value: Any) -> Tensor:
+    values = torch.atleast_1d(as_tensor(value, name=name).detach())
+    if values.ndim > 3 or values.shape[-1] == 0:
+        raise InputError(
+            f"{name} must have shape (fibres,), (batch, fibres) or (batch, spans, fibres), "
+            f"got {(*values.shape,)}."
+        )
+    require(name, values, values.isfinite(), "finite")
+    return values if values.ndim == 3 else values.reshape(-1, 1, values.shape[-1])
+
+
+def rectangle(
+    material: Material, *, width: Any, depth: Any, centre: Any = 0.0, layers: int = 40
+) -> Fibres:
+    """A rectangle cut into equal layers. Stack several for a T, an I or a box."""
+    require_count("layers", layers)
+    width, depth, centre = aligned(
+        "width, depth and centre",
+        parameter("width", width, positive=True)[..., None],
+        parameter("depth", depth, positive=True)[..., None],
+        parameter("centre", centre)[..., None],
+    )
+    middles = (torch.arange(layers, dtype=depth.dtype, device=depth.device) + 0.5) / layers - 0.5
+    return Fibres(material, centre + depth * middles, width * depth / layers)
+
+
+def bars(material: Material, *, area: Any, height: Any) -> Fibres:
+    """One row of bars of total ``area``."""
+    return Fibres(
+        material, parameter("height", height)[..., None], parameter("area", area)[..., None]
+    )
+
+
+@dataclass(frozen=True)
+class Section:
+    """Groups of fibres, and the elastic shear stiffness G·As that acts beside them."""
+
+    fibres: Sequence[Fibres]
+    shear_stiffness: Any
+
+    def __post_init__(self) -> None:
+        fibres = tuple(self.fibres) if isinstance(self.fibres, Sequence) else ()
+        if not fibres or not all(isinstance(group, Fibres) for group in fibres):
+            raise InputError(
+                "fibres must be a list of one or more Fibres, as rectangle() and bars() make them."
+            )
+        stiffness = parameter("shear_stiffness", self.shear_stiffness, positive=True)
+        store(self, fibres=fibres, shear_stiffness=stiffness)
+
+
+@dataclass(frozen=True)
+class _PlacedFibres:
+    material: Material
+    heights: Tensor  # (batch, cells, 1, fibres)
+    moments: Tensor  # (batch, cells, fibres, 3): A, −A·y and A·y²
+
+    def strain(self, strains: Tensor) -> Tensor:
+        axial, curvature = strains[:, 0, ..., None], strains[:, 1, ..., None]
+        return (curvature * -self.heights).add_(axial)
+
+    def total(self, values: Tensor) -> Tensor:
+        # Where all sections are alike, one large product replaces thousands of tiny ones.
+        return values @ (self.moments[0, 0] if self.moments.shape[:2] == (1, 1) else self.moments)
+
+
+@dataclass(frozen=True)
+class PlacedSections:
+    """The sections at all integration points, with their history.
+
+    Strains (ε, κ, γ) and forces (N, M, V) have shape ``(batch, 3, cells, points)``.
+    """
+
+    groups: tuple[_PlacedFibres, ...]
+    histories: tuple[Any, ...]
+    shear_stiffness: Tensor
+    shear_flexibility: Tensor
+
+    def respond(self, strains: Tensor) -> tuple[Tensor, Tensor]:
+        """The forces, and the tangent (∂N/∂ε, ∂N/∂κ, ∂M/∂κ) in the same shape."""
+        forces, tangent = strains.new_zeros(2, len(strains), *strains.shape[2:], 3)
+        for group, history in zip(self.groups, self.histories, strict=True):
+            stress, modulus = group.material.respond(group.strain(strains), history)
+            forces += group.total(stress)
+            tangent += group.total(modulus)
+        forces[..., 2] = self.shear_stiffness * strains[:, 2]
+        return forces.movedim(-1, 1).contiguous(), tangent.movedim(-1, 1).contiguous()
+
+    def commit(self, strains: Tensor) -> "PlacedSections":
+        histories = tuple(
+            group.material.commit(group.strain(strains), history)
+            for group, history in zip(self.groups, self.histories, strict=True)
+        )
+        return PlacedSections(self.groups, histories, self.shear_stiffness, self.shear_flexibility)
+
+    def strain_range(self, strains: Tensor, counted: Tensor) -> Tensor:
+        """The least and greatest strain ``(batch, groups, 2)`` at the points that are counted."""
+        axial, curvature = strains[:, 0], strains[:, 1]
+        ranges = []
+        for group in self.groups:
+            bottom, top = (axial - curvature * y for y in group.heights.aminmax(dim=-1))
+            least = bottom.minimum(top).where(counted, torch.inf).amin((1, 2))
+            greatest = bottom.maximum(top).where(counted, -torch.inf).amax((1, 2))
+            ranges.append(torch.stack([least, greatest], -1))
+        return torch.stack(ranges, 1)
+
+
+def place(section: Section, span: Tensor, *, shear: bool) -> PlacedSections:
+    """Give each cell the section of its span; ``span`` has shape ``(batch, cells)``."""
+    rows = torch.arange(len(span), device=span.device)[:, None]
+
+    def by_cell(values: Tensor) -> Tensor:
+        if values.shape[1] == 1:
+            return values
+        return values[0, span] if len(values) == 1 else values[rows, span]
+
+    section = mapped(by_cell, section)
+    groups = []
+    for group in section.fibres:
+        y, area = group.heights, group.areas
+        material = mapped(lambda values: values[..., None, None], group.material)
+        moments = torch.stack([area, -area * y, area * y * y], -1)
+        groups.append(_PlacedFibres(material, y[:, :, None], moments))
+    stiffness = section.shear_stiffness[..., None]
+    flexibility = 1 / stiffness if shear else torch.zeros_like(stiffness)
+    return PlacedSections(tuple(groups), (None,) * len(groups), stiffness, flexibility)
