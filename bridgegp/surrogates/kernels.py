@@ -1,0 +1,167 @@
+"""The built-in correlation functions, with closed-form derivatives.
+
+A correlation works on standardised points. Its parameters come as one row for each member of a
+batch, (m, k); here they are the logarithms of the d length scales.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import torch
+from torch import Tensor
+
+# Squared distances are capped where the correlation is below 1e-60: subnormal numbers are slow.
+FARTHEST = {"matern52": 150.0**2, "matern32": 150.0**2, "squared_exponential": 150.0}
+# These factors on the distance leave each formula free of constants in its exponent.
+STRETCH = {"matern52": 5**0.5, "matern32": 3**0.5, "squared_exponential": 0.5**0.5}
+KERNELS = tuple(STRETCH)
+
+# The prior on log length scales is normal. A shift shared by all inputs lets a nearly linear
+# response lengthen a hundred scales for the price of one.
+TYPICAL_LENGTH = 1.5
+OWN_SPREAD = 1.5
+SHARED_SPREAD = 1.0
+# Below this many standard deviations of an input, rounding in the distances nears the nugget.
+SHORTEST_LENGTH = 0.02
+WALL_STIFFNESS = 1e3
+
+Derivatives = Callable[[Tensor, Tensor], tuple[Tensor, Tensor | None]]
+"""Maps W (m, n, n), which it may overwrite, and a (m, n, 1) to ½ tr(W ∂R/∂θ) (m, k), and
+to the columns (∂R/∂θ) a (m, n, k) where those are cheap."""
+
+
+class Correlation(Protocol):
+    """What fitting and prediction need from a kernel."""
+
+    def centre(self, z: Tensor) -> Tensor:
+        """The first guess of the parameters, (k,)."""
+
+    def penalty(self, parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Minus the log prior, up to a constant, with its gradient and curvature."""
+
+    def linearise(self, parameters: Tensor, z: Tensor) -> tuple[Tensor, Derivatives]:
+        """The matrix R (m, n, n) of the training points, and its derivatives."""
+
+    def between(self, parameters: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        """(..., m, A, d) and (..., m, B, d) to (..., m, A, B), differentiable in the points."""
+
+    def diagonal(self, parameters: Tensor, z: Tensor) -> Tensor:
+        """Each point's correlation with itself, (..., m, N)."""
+
+    def length_scales(self, parameters: Tensor) -> Tensor:
+        """In standardised units, (m, d) or (m, 1)."""
+
+    def rescale(self, parameters: Tensor, ratio: Tensor) -> Tensor:
+        """Parameters for points that were multiplied by ``ratio`` (m, d)."""
+
+
+def typical_log_length(inputs: int) -> float:
+    """Distances grow as √d, so the prior's centre does too."""
+    return math.log(TYPICAL_LENGTH * math.sqrt(inputs))
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """Matérn 5/2, Matérn 3/2 or squared exponential, with a length scale for each input."""
+
+    name: str
+
+    def centre(self, z: Tensor) -> Tensor:
+        return z.new_full(z.shape[-1:], typical_log_length(z.shape[-1]))
+
+    def penalty(self, parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        inputs = parameters.shape[-1]
+        own = OWN_SPREAD**-2
+        shared = own * SHARED_SPREAD**2 / (OWN_SPREAD**2 + inputs * SHARED_SPREAD**2)
+        precision = parameters.new_full((inputs, inputs), -shared).fill_diagonal_(own - shared)
+        offset = parameters - typical_log_length(inputs)
+        gradient = offset @ precision
+        value = torch.linalg.vecdot(offset, gradient).mul_(0.5)
+        if parameters.min().item() >= math.log(SHORTEST_LENGTH):
+            return value, gradient, precision
+        depth = (parameters - math.log(SHORTEST_LENGTH)).clamp_(max=0)
+        return (
+            value + 0.5 * WALL_STIFFNESS * depth.square().sum(-1),
+            gradient + WALL_STIFFNESS * depth,
+            precision + WALL_STIFFNESS * torch.diag_embed((depth < 0).to(depth.dtype)),
+        )
+
+    def inverse_lengths(self, parameters: Tensor) -> Tensor:
+        """What multiplies standardised points before distances are taken, (m, 1, d)."""
+        return (math.log(STRETCH[self.name]) - parameters).exp_().unsqueeze(-2)
+
+    def linearise(self, parameters: Tensor, z: Tensor) -> tuple[Tensor, Derivatives]:
+        u = z * self.inverse_lengths(parameters)
+        squares = u * u
+        norms = squares.sum(-1, keepdim=True)
+        squared = (norms + norms.mT).baddbmm_(u, u.mT, alpha=-2)
+        squared.diagonal(dim1=-2, dim2=-1).zero_()
+        matrix, slope, factor = self._value_and_slope(squared.clamp_(0, FARTHEST[self.name]))
+        slope.diagonal(dim1=-2, dim2=-1).zero_()
+
+        def derivatives(weights: Tensor, vector: Tensor) -> tuple[Tensor, Tensor]:
+            # ∂R/∂θₖ = factor · slope ∘ (uᵢₖ − uⱼₖ)². Expanding the square turns the sums over
+            # pairs into matrix products, with no n × n × d array.
+            weighted = weights.mul_(slope)
+            rows = weighted.sum(-1, keepdim=True)
+            gradient = (u * rows).baddbmm_(weighted, u, alpha=-1).mul_(u).sum(-2)
+            moments = torch.bmm(slope, torch.cat([vector, u * vector, squares * vector], -1))
+            zeroth, first, second = moments.split_with_sizes([1, u.shape[-1], u.shape[-1]], -1)
+            columns = torch.addcmul(second, squares, zeroth).addcmul_(u, first, value=-2)
+            return gradient.mul_(factor), columns.mul_(factor)
+
+        return matrix, derivatives
+
+    def _value_and_slope(self, squared: Tensor) -> tuple[Tensor, Tensor, float]:
+        if self.name == "squared_exponential":
+            value = squared.neg_().exp_()
+            return value, value.clone(), 2.0
+        distance = squared.sqrt()
+        decay = distance.neg().exp_()
+        linear = torch.addcmul(decay, distance, decay, out=distance)
+        if self.name == "matern32":
+            return linear, decay, 1.0
+        return torch.addcmul(linear, squared, decay, value=1 / 3, out=squared), linear, 1 / 3
+
+    def overwrite(self, squared: Tensor, scratch: Tensor) -> None:
+        """Turn squared distances into correlations in place, in as few passes as possible."""
+        squared.clamp_(0, FARTHEST[self.name])
+        if self.name == "squared_exponential":
+            squared.neg_().exp_()
+            return
+        if self.name == "matern32":
+            torch.neg(squared.sqrt_(), out=scratch)
+        else:
+            torch.sqrt(squared, out=scratch)
+            torch.add(scratch, squared, alpha=1 / 3, out=squared)
+            scratch.neg_()
+        scratch.exp_()
+        torch.addcmul(scratch, squared, scratch, out=squared)
+
+    def between(self, parameters: Tensor, a: Tensor, b: Tensor) -> Tensor:
+        inverse = self.inverse_lengths(parameters)
+        a, b = a * inverse, b * inverse
+        norms = a.square().sum(-1).unsqueeze(-1) + b.square().sum(-1).unsqueeze(-2)
+        # The floor keeps the root's derivative finite where two points coincide.
+        squared = (norms - 2 * product(a, b.mT)).clamp(1e-30, FARTHEST[self.name])
+        if self.name == "squared_exponential":
+            return (-squared).exp()
+        distance = squared.sqrt()
+        polynomial = 1 + distance if self.name == "matern32" else 1 + distance + squared / 3
+        return polynomial * (-distance).exp()
+
+    def diagonal(self, parameters: Tensor, z: Tensor) -> Tensor:
+        return z.new_ones(z.shape[:-1])
+
+    def length_scales(self, parameters: Tensor) -> Tensor:
+        return parameters.exp()
+
+    def rescale(self, parameters: Tensor, ratio: Tensor) -> Tensor:
+        return parameters + ratio.log()
+
+
+def product(a: Tensor, b: Tensor) -> Tensor:
+    """``a @ b``, without the copy of one side that ``matmul`` makes for each batch of the other."""
+    return a @ b if a.shape[:-2] == b.shape[:-2] else torch.einsum("...ij,...jk->...ik", a, b)

@@ -1,0 +1,120 @@
+"""Hyperparameter search: many local searches as one batch, and the choice of their starts."""
+
+import torch
+from torch import Tensor
+
+from bridgegp.surrogates.likelihood import Objective
+from bridgegp.tensors import CPU, make_generator, standard_normal
+
+# Tolerances are on the gain in log likelihood that the next step promises. A gain of 0.5 is
+# one standard error of the estimate.
+FINE = 2e-3
+COARSE = 0.1
+MOST_STEPS = 100
+LONGEST_STEP = 2.0
+SCREENING_POINTS = 120
+SCREENING_POINTS_PER_UNKNOWN = 4
+
+
+def minimise(objective: Objective, start: Tensor, tolerance: float) -> tuple[Tensor, Tensor]:
+    """Local minima (m, k) and their values (m,), by a quasi-Newton method with backtracking.
+
+    Every round evaluates one trial point for each member. A member has its own step length and
+    leaves the batch when it converges, so its path does not depend on the others.
+    """
+    point = start
+    value, gradient, curvature = objective(point)
+    best, lowest = point.clone(), value.clone()
+    members = torch.arange(len(point), device=point.device)
+    length = torch.ones_like(value)
+    for _ in range(MOST_STEPS if start.shape[-1] else 0):
+        step = torch.linalg.solve_ex(curvature, gradient.unsqueeze(-1)).result.squeeze(-1)
+        shortening = (LONGEST_STEP / step.abs().amax(-1)).clamp_(max=1).mul_(length)
+        step = step * shortening.neg_().unsqueeze(-1)
+        slope = torch.linalg.vecdot(gradient, step)
+        going = slope < -2 * tolerance
+        if not going.all():
+            best[members], lowest[members] = point, value
+            keep = going.nonzero().squeeze(-1)
+            if not len(keep):
+                break
+            objective = objective.take(keep)
+            state = (members, point, value, gradient, curvature, length, step, slope)
+            members, point, value, gradient, curvature, length, step, slope = (
+                tensor[keep] for tensor in state
+            )
+        trial = point + step
+        new_value, new_gradient, new_curvature = objective(trial)
+        model = new_curvature if objective.has_curvature else curvature
+        new_curvature = _secant_update(model, step, new_gradient - gradient)
+        better = new_value <= torch.add(value, slope, alpha=1e-4)
+        length = torch.where(better, 1.0, 0.3 * length)
+        value = torch.where(better, new_value, value)
+        point = torch.where(better[:, None], trial, point)
+        gradient = torch.where(better[:, None], new_gradient, gradient)
+        curvature = torch.where(better[:, None, None], new_curvature, curvature)
+    else:
+        best[members], lowest[members] = point, value
+    return best, lowest.nan_to_num_(nan=torch.inf)
+
+
+def _secant_update(curvature: Tensor, step: Tensor, change: Tensor) -> Tensor:
+    """The BFGS update with Powell's damping, which keeps the matrix positive definite."""
+    step, change = step.unsqueeze(-1), change.unsqueeze(-1)
+    expected = torch.bmm(curvature, step)
+    stiffness, seen = torch.bmm(step.mT, expected), torch.bmm(step.mT, change)
+    damped = torch.maximum(seen, 0.2 * stiffness)
+    weight = torch.where(damped > seen, (stiffness - damped) / (stiffness - seen), 1.0)
+    change = torch.lerp(expected, change, weight)
+    updated = torch.addcmul(curvature, change / damped, change.mT)
+    return updated.addcmul_(expected / stiffness, expected.mT, value=-1)
+
+
+def search(objective: Objective, restarts: int | None, seed: int, warm: Tensor | None) -> Tensor:
+    """The best parameters found, (m, k). With ``restarts`` None, only ``warm`` is refined."""
+    starts = [] if warm is None else [warm]
+    if restarts is not None:
+        starts.append(_screen(objective, restarts, seed))
+    if len(starts) == 1:
+        return minimise(objective, starts[0], FINE)[0]
+    return _best_of(objective, torch.stack(starts, dim=1), FINE)
+
+
+def _screen(objective: Objective, restarts: int, seed: int) -> Tensor:
+    """A start near the best optimum, from coarse searches on a subset of the points."""
+    centre = objective.centre()
+    if not restarts:
+        return centre
+    # Drawn on the CPU, so that a seed means the same on every device.
+    generator = make_generator(seed)
+    shifts = torch.linspace(-2.5, 1.0, restarts, dtype=torch.float64, device=CPU)
+    offsets = shifts[:, None] + 0.7 * standard_normal((restarts, centre.shape[-1]), generator)
+    offsets = torch.cat([torch.zeros_like(offsets[:1]), offsets]).to(centre)
+    starts = centre[:, None] + offsets
+
+    points = objective.z.shape[-2]
+    unknowns = centre.shape[-1] + objective.unused.shape[-1]
+    size = max(SCREENING_POINTS, SCREENING_POINTS_PER_UNKNOWN * unknowns)
+    if points <= 1.25 * size:
+        return _best_of(objective, starts, COARSE)
+    subset = torch.randperm(points, generator=generator, device=CPU)[:size].to(centre.device)
+    optima, _ = minimise(
+        _repeat(objective.thin(subset), restarts + 1), starts.flatten(0, 1), COARSE
+    )
+    # All the points judge, and the shortest start stays in the running: a subset is blind to
+    # ripples finer than its spacing.
+    finalists = torch.cat([optima.view_as(starts), starts[:, 1:2]], dim=1)
+    return _best_of(objective, finalists, torch.inf)
+
+
+def _best_of(objective: Objective, starts: Tensor, tolerance: float) -> Tensor:
+    """For each member, the best end of the searches from its ``starts`` (m, r, k)."""
+    members, count, _ = starts.shape
+    optima, values = minimise(_repeat(objective, count), starts.flatten(0, 1), tolerance)
+    winner = values.view(members, count).argmin(-1)
+    return optima.view_as(starts).take_along_dim(winner[:, None, None], dim=1).squeeze(1)
+
+
+def _repeat(objective: Objective, count: int) -> Objective:
+    members = torch.arange(len(objective.z), device=objective.z.device)
+    return objective.take(members.repeat_interleave(count))
