@@ -12,6 +12,9 @@ from bridgegp.errors import InputError
 from bridgegp.inputs.base import invert_tails, on_host, standard_from_tails
 from bridgegp.inputs.parametric import ParametricLaw, require_ordered
 
+# From about here SciPy's incomplete gamma function loses digits in the lower tail.
+_LARGE_SHAPE = 1e5
+
 
 class Gamma(ParametricLaw):
     """The gamma law, by moments or by ``shape`` and ``scale``."""
@@ -38,11 +41,29 @@ class Gamma(ParametricLaw):
             self.shape, self.scale = (self.mean / self.std) ** 2, self.std**2 / self.mean
 
     def _physical(self, u: Tensor) -> Tensor:
+        if self.shape > _LARGE_SHAPE:
+            return self.mean + self.std * self._nearly_normal(u.clamp(-40, 40))
         return self.scale * invert_tails(
             u, partial(special.gammaincinv, self.shape), partial(special.gammainccinv, self.shape)
         )
 
+    def _nearly_normal(self, u: Tensor) -> Tensor:
+        """(x − mean) / std, by the Cornish–Fisher series in the coefficient of variation."""
+        cov = self.shape**-0.5
+        terms = (
+            (u**2 - 1) / 3,
+            (u**3 - 7 * u) / 36,
+            -(3 * u**4 + 7 * u**2 - 16) / 810,
+            (9 * u**5 + 256 * u**3 - 433 * u) / 38880,
+        )
+        return u + sum(term * cov**power for power, term in enumerate(terms, start=1))
+
     def _standard(self, x: Tensor) -> Tensor:
+        if self.shape > _LARGE_SHAPE:
+            u = target = ((x - self.mean) / self.std).clamp(-45, 45)
+            for _ in range(10):  # The slope is so near 1 that each pass gains a digit or two.
+                u = u + target - self._nearly_normal(u)
+            return u
         return standard_from_tails(
             on_host(partial(special.gammainc, self.shape), x / self.scale),
             on_host(partial(special.gammaincc, self.shape), x / self.scale),

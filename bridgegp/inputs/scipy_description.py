@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from bridgegp.checks import require_finite
+from bridgegp.checks import require_finite, require_positive
 from bridgegp.errors import InputError
 from bridgegp.inputs.keys import as_number, reject_unknown, suggestion
 
@@ -22,13 +22,14 @@ def is_frozen(distribution: Any) -> bool:
 
 def describe_scipy(distribution: Any) -> dict[str, Any]:
     """The law's name and parameters or, where SciPy has no name for it, some of its quantiles."""
+    distribution = getattr(distribution, "bridgegp_origin", distribution)
     frozen = is_frozen(distribution)
     name = type(distribution.dist if frozen else distribution).__name__
     parameters: dict[str, Any]
     if frozen and type(getattr(stats, distribution.dist.name, None)) is type(distribution.dist):
         name, keys = distribution.dist.name, _frozen_keys(distribution.dist)
         given = {"loc": 0, "scale": 1, **dict(zip(keys, distribution.args, strict=False))}
-        parameters = {key: float((given | distribution.kwds)[key]) for key in keys}
+        parameters = {key: _plain((given | distribution.kwds)[key]) for key in keys}
     elif type(distribution) is stats.Mixture:
         components = [describe_scipy(component) for component in distribution.components]
         parameters = {"components": components, "weights": distribution.weights.tolist()}
@@ -38,6 +39,11 @@ def describe_scipy(distribution: Any) -> dict[str, Any]:
         quantiles = (distribution.ppf if frozen else distribution.icdf)(_FINGERPRINT)
         return {"law": "scipy", "name": name, "quantiles": [float(f"{x:.9g}") for x in quantiles]}
     return {"law": "scipy", "name": name, "parameters": parameters}
+
+
+def _plain(value: Any) -> float | str:
+    """Strict JSON has no infinity, so that is written as text."""
+    return float(value) if np.isfinite(value) else str(float(value))
 
 
 def _newer_name(distribution: Any) -> str | None:
@@ -112,8 +118,16 @@ def _build_mixture(parameters: Mapping[str, Any]) -> Any:
 
 
 def _as_newer(distribution: Any) -> Any:
-    if is_frozen(distribution):
-        raise InputError(
-            f"name must be one of {', '.join(_NEWER)} in a mixture, got {distribution.dist.name!r}."
-        )
-    return distribution
+    """A law in the newer form, the only one that SciPy's mixtures take."""
+    if not is_frozen(distribution):
+        return distribution
+    shapes = {"loc": 0.0, "scale": 1.0, **distribution.kwds}
+    loc, scale = shapes.pop("loc"), shapes.pop("scale")
+    require_positive("parameters.scale", scale)
+    try:
+        newer = stats.make_distribution(distribution.dist)(**shapes) * scale + loc
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"name {distribution.dist.name!r} cannot be mixed: {error}") from None
+    # The newer form does not tell what it was made from, which its description needs.
+    newer.bridgegp_origin = distribution
+    return newer

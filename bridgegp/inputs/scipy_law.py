@@ -1,5 +1,6 @@
 """Any continuous SciPy law, frozen or of the newer kind, behind the interface of ours."""
 
+import pickle
 from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
@@ -14,6 +15,7 @@ from bridgegp.errors import InputError
 from bridgegp.inputs.base import Law, invert_tails, on_host, standard_from_tails
 from bridgegp.inputs.closed_form import Constant
 from bridgegp.inputs.scipy_description import describe_scipy, is_frozen
+from bridgegp.inputs.transport import pack
 
 Elementwise = Callable[[np.ndarray], np.ndarray]
 
@@ -125,6 +127,12 @@ class SciPyLaw(Law):
 
     def describe(self) -> dict[str, Any]:
         return describe_scipy(self.distribution)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "distribution": pack(self.distribution)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, distribution=pickle.loads(state["distribution"]))
 
     def __repr__(self) -> str:
         if not is_frozen(self.distribution):
