@@ -1,0 +1,142 @@
+"""The run folder: the names of its files, and writing each of them whole or not at all."""
+
+import csv
+import io
+import json
+import math
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bridgegp.errors import InputError
+from bridgegp.simulators.evaluations import Evaluations
+
+FORMAT = 1
+STUDY = "study.resolved.yaml"
+RESULT = "result.json"
+PLOTTED = "report.json"
+REPORT = "report.html"
+EVALUATIONS = "evaluations.csv"
+
+
+@contextmanager
+def run_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """``out``, or a new folder under runs/. One that was made for nothing is removed again."""
+    existed = out is not None and out.exists()
+    try:
+        path = out or _fresh_folder(name)
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        raise InputError(
+            f"out must be a folder that can be written, but {out or 'runs'} is not: "
+            f"{error.strerror}. Choose another with out=FOLDER."
+        ) from None
+    try:
+        yield path
+    finally:
+        if not existed:
+            with suppress(OSError):
+                path.rmdir()
+
+
+def write_text(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Strict JSON with a format number. Infinite and undefined numbers become null."""
+    indent = None if path.name == PLOTTED else 2
+    text = json.dumps(_strict({"format": FORMAT, **content}), indent=indent, allow_nan=False)
+    write_text(path, text + "\n")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror}. Expected the folder of a finished bridgegp run."
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}. Run the study again.") from None
+    found = content.get("format") if isinstance(content, dict) else None
+    if found != FORMAT:
+        raise InputError(
+            f"{path} has format {found!r}, and this version reads format {FORMAT}. "
+            "Use the version of bridgegp that wrote it."
+        )
+    return content
+
+
+def write_evaluations(path: Path, runs: Evaluations) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    header = (*runs.input_names, *runs.output_names, "status", "seconds", "message")
+    writer.writerow(map(_as_text, header))
+    for row, status, seconds, message in zip(
+        np.hstack([runs.inputs, runs.outputs]).tolist(),
+        runs.status,
+        runs.seconds,
+        runs.messages,
+        strict=True,
+    ):
+        numbers = ("" if math.isnan(number) else number for number in row)
+        writer.writerow([*numbers, status, f"{seconds:.6g}", _as_text(message)])
+    write_text(path, text.getvalue())
+
+
+def write_report(run: Path) -> Path:
+    """Make report.html from the stored files alone."""
+    from bridgegp.report.page import render_report  # matplotlib is slow to load
+
+    result, plotted = read_json(run / RESULT), read_json(run / PLOTTED)
+    try:
+        page = render_report(result, plotted)
+    except KeyError as error:
+        raise InputError(f"{run} is damaged: {error} is missing. Run the study again.") from None
+    write_text(run / REPORT, page)
+    return run / REPORT
+
+
+def _fresh_folder(name: str) -> Path:
+    stem = Path("runs") / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
+    stem.parent.mkdir(exist_ok=True)
+    for attempt in count(1):
+        path = Path(f"{stem}-{attempt}") if attempt > 1 else stem
+        with suppress(FileExistsError):
+            path.mkdir()  # atomic, so runs that start in the same second get different folders
+            break
+    return path
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_text(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

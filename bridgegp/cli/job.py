@@ -1,0 +1,117 @@
+"""One job: a study and overrides to a checked plan, and the plan to a run folder."""
+
+import pkgutil
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from bridgegp import __version__
+from bridgegp.cli import analyses, display, exits, folder
+from bridgegp.cli.groups import load_option
+from bridgegp.cli.overrides import Overrides, apply_overrides
+from bridgegp.cli.schema import Study, prefixed, suggest
+from bridgegp.cli.study_file import dump_study, read_study
+from bridgegp.errors import InputError
+from bridgegp.simulators.evaluations import Evaluations
+
+DEFAULT_CASE = "rc_deck"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What an analysis hands back."""
+
+    result: dict[str, Any]  # for result.json: converged, stop_reason, message, calls and its own
+    plotted: Callable[[], dict[str, Any]]  # for report.json; called once the result is on disk
+    evaluations: Evaluations | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An analysis that is ready to run."""
+
+    resolved: dict[str, Any]  # the study's keys that gained defaults or absolute paths
+    # Takes the run folder and a function that shows a line of progress.
+    run: Callable[[Path, Callable[[str], None]], Outcome]
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str  # of the case or the study file
+    study: Study
+    plan: Plan
+    out: Path | None
+
+
+def prepare_job(path: Path | None, overrides: Overrides) -> Job:
+    """Everything that can be checked without running the model."""
+    overrides = dict(overrides)
+    case = overrides.pop("case", None)
+    if path is None:
+        name, base = case or DEFAULT_CASE, Path.cwd()
+        with prefixed("command line: "):
+            given, source = load_option("case", name), f"case {name}"
+    elif case is None:
+        name, base, given, source = path.stem, path.absolute().parent, read_study(path), str(path)
+    else:
+        raise InputError(f"command line: case does not apply beside {path}. Give one of them.")
+    try:
+        given = {"analysis": "reliability"} | apply_overrides(given, overrides)
+        analysis = find_analysis(given["analysis"])
+        study = analysis.Schema.read(given)
+        plan = analysis.prepare(study, base)
+    except InputError as error:
+        raise InputError(f"{_origin(str(error), source, overrides)}: {error}") from None
+    out = Path(study.out).expanduser() if study.out else None
+    return Job(name, study, plan, out if out is None or "out" in overrides else base / out)
+
+
+def run_job(path: Path | None, overrides: Overrides) -> int:
+    job = prepare_job(path, overrides)
+    title = job.study.title or job.name
+    with folder.run_folder(job.out, job.name) as out:
+        with display.progress(title) as show:
+            outcome = job.plan.run(out, show)
+        result = {"analysis": job.study.analysis, "title": title, **outcome.result}
+        _store(out, job, outcome, result | {"version": __version__})
+    display.print_summary(result, find_analysis(job.study.analysis).summary(result))
+    folder.write_json(out / folder.PLOTTED, outcome.plotted())
+    display.print_rows([("Report", str(folder.write_report(out))), ("Run folder", str(out))])
+    return exits.DONE if result["converged"] else exits.NOT_CONVERGED
+
+
+def find_analysis(name: object) -> ModuleType:
+    names = [found.name for found in pkgutil.iter_modules(analyses.__path__)]
+    if name not in names:
+        raise InputError(f"analysis has no option {name!r}. {suggest(name, names)}")
+    return import_module(f"{analyses.__name__}.{name}")
+
+
+def _store(out: Path, job: Job, outcome: Outcome, result: dict[str, Any]) -> None:
+    # An earlier run's files go first, so that the folder never mixes two runs.
+    for name in (folder.RESULT, folder.PLOTTED, folder.REPORT):
+        (out / name).unlink(missing_ok=True)
+    if outcome.evaluations is None:
+        (out / folder.EVALUATIONS).unlink(missing_ok=True)
+    else:
+        folder.write_evaluations(out / folder.EVALUATIONS, outcome.evaluations)
+    resolved = job.study.model_dump(exclude={"out"}, exclude_none=True) | job.plan.resolved
+    folder.write_text(out / folder.STUDY, dump_study(resolved))
+    folder.write_json(out / folder.RESULT, result)
+
+
+def _origin(message: str, source: str, overrides: Overrides) -> str:
+    """Where the key that starts ``message`` was written."""
+    key = re.split(r"[\s:]", message, maxsplit=1)[0]
+    if key in overrides:
+        return "command line"
+    related = [
+        f"{given}={value}"
+        for given, value in overrides.items()
+        if given.split(".")[0] == key.split(".")[0]
+    ]
+    return f"{source} with {' '.join(related)}" if related else source

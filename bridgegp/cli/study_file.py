@@ -1,0 +1,149 @@
+"""Study files to plain data and back.
+
+Stricter than YAML 1.1: ``1e6`` is a number, ``010`` is ten, ``no`` and dates are text, a key may
+appear once, and nothing is interpolated or constructed from a tag.
+"""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bridgegp.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 32
+MAX_VALUES = 100_000  # with aliases expanded
+
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"[-+]?\d{1,100}(_\d{3})*", re.ASCII)
+_FLOAT = re.compile(r"[-+]?(\d+(_\d{3})*\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_SPECIAL = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    try:
+        text = _decode(_read_bytes(path))
+        _check_size(text)
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+        if not isinstance(root, yaml.MappingNode):
+            raise InputError("expected keys such as inputs: and simulator:, but found none.")
+        return _Converter().convert(root, ())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        hint = " Indent with spaces, not tabs." if "\\t" in str(error.problem) else ""
+        raise InputError(f"{path}: line {line} is not valid YAML: {error.problem}.{hint}") from None
+    except yaml.YAMLError:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8.") from None
+
+
+def dump_study(study: dict[str, Any]) -> str:
+    """Text that ``read_study`` turns back into ``study``."""
+    return yaml.dump(study, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+def from_percent(value: Any) -> Any:
+    """0.12 for ``"12%"``; any other value as it is."""
+    if isinstance(value, str) and value.endswith("%") and _FLOAT.fullmatch(value[:-1].strip()):
+        return float(value[:-1]) / 100
+    return value
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read this study file: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"a study file may have at most {MAX_BYTES:,} bytes.")
+    return data
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")  # what older Windows editors write
+
+
+def _check_size(text: str) -> None:
+    """Refuse from the stream of events, before the recursive composer sees the text."""
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, Loader=yaml.BaseLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        _check_limits(depth, count)
+        if tag := getattr(event, "tag", None):
+            raise InputError(f"YAML tags are not allowed, got {tag}. Write plain values.")
+
+
+def _check_limits(depth: int, count: int) -> None:
+    if depth > MAX_DEPTH:
+        raise InputError(f"a study file may be nested at most {MAX_DEPTH} levels deep.")
+    if count > MAX_VALUES:
+        raise InputError(f"a study file may hold at most {MAX_VALUES:,} values, aliases included.")
+
+
+def _scalar(text: str) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    if len(text) > 100:
+        return text
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _SPECIAL.fullmatch(text):
+        return float(text.replace(".", ""))
+    return float(text) if _FLOAT.fullmatch(text) else text
+
+
+class _Converter:
+    """Nodes to plain data, counting values so that aliases cannot multiply without end."""
+
+    def __init__(self) -> None:
+        self.count = 0
+
+    def convert(self, node: yaml.Node, keys: tuple[str, ...]) -> Any:
+        self.count += 1
+        _check_limits(len(keys), self.count)
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, keys)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.convert(item, (*keys, str(i))) for i, item in enumerate(node.value)]
+        return node.value if getattr(node, "style", None) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, keys: tuple[str, ...]) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, yaml.ScalarNode):
+                raise InputError(f"line {line} has a key that is not a plain name.")
+            if key.value in mapping:
+                name = ".".join((*keys, key.value))
+                raise InputError(f"{name} is given twice, again on line {line}. Keep one.")
+            mapping[key.value] = self.convert(value, (*keys, key.value))
+        inherited = mapping.pop("<<", {})
+        if not isinstance(inherited, dict):
+            raise InputError(f"{'.'.join((*keys, '<<'))} must be the alias of one mapping.")
+        return inherited | mapping
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        style = None if isinstance(_scalar(text), str) else "'"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)

@@ -1,0 +1,55 @@
+"""Numbers as people read them, the same in the terminal and in reports."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+
+MISSING = "–"
+
+
+def quantity(value: float | None, digits: int = 4) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    if 10**digits <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def probability(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return MISSING
+    if value in (0, 1):
+        return f"{value:.0f}"
+    return f"{value:#.3g}" if value >= 1e-3 else f"{value:.2e}"
+
+
+def beta(pf: float | None) -> str:
+    """The reliability index of ``pf``."""
+    if pf is None or math.isnan(pf):
+        return MISSING
+    if not 0 < pf < 1:
+        return "∞" if pf <= 0 else "-∞"
+    return f"{-NormalDist().inv_cdf(pf):z.2f}"
+
+
+def pf_range(interval: Sequence[float]) -> str:
+    return f"{probability(interval[0])} to {probability(interval[1])}"
+
+
+def beta_range(pf_interval: Sequence[float]) -> str:
+    return f"{beta(pf_interval[1])} to {beta(pf_interval[0])}"
+
+
+def odds(pf: float) -> str:
+    """A positive probability as "1 in 1,200", or as a percentage where that reads better."""
+    if pf > 0.2:
+        return f"{100 * pf:.0f} %"
+    count = float(f"{1 / pf:.2g}")
+    return f"1 in {count:,.0f}" if count < 1e10 else f"1 in {count:.1e}"
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((86_400, "days"), (3_600, "h"), (60, "min")):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.1f} s"

@@ -1,0 +1,65 @@
+"""The data behind a reliability report, so that it can be drawn again without the surrogate."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bridgegp.inputs.joint import Inputs
+from bridgegp.reliability.result import ReliabilityResult
+from bridgegp.report.model_data import input_data, kept_rows
+
+_GRID = 161
+_TAIL = 1e-4
+
+
+def plotted_data(
+    result: ReliabilityResult, inputs: Inputs, labels: Mapping[str, str]
+) -> dict[str, Any]:
+    return {
+        **input_data(inputs, labels),
+        "history": [[step.calls, step.pf, *step.pf_interval] for step in result.history],
+        "runs": _runs(result),
+        "map": _map(result, inputs) if inputs.dimension == 2 and result.surrogate else None,
+    }
+
+
+def _runs(result: ReliabilityResult) -> dict[str, Any] | None:
+    if not result.evaluations:
+        return None
+    rows = kept_rows(result.evaluations)
+    return {
+        "number": rows + 1,
+        "learned": (rows >= result.initial_calls) & (result.surrogate is not None),
+        "inputs": result.evaluations.inputs[rows],
+        "margin": np.asarray(result.margins)[rows],
+        "status": [str(status) for status in result.evaluations.status[rows]],
+    }
+
+
+def _map(result: ReliabilityResult, inputs: Inputs) -> dict[str, Any]:
+    """The surrogate's mean and deviation on a grid; rows follow the second random input."""
+    assert result.evaluations is not None
+    columns = [inputs.names.index(name) for name in inputs.random_names]
+    axes = [
+        _axis(inputs.laws[inputs.names[column]], result.evaluations.inputs[:, column])
+        for column in columns
+    ]
+    points = np.tile(result.evaluations.inputs[0], (_GRID**2, 1))  # which carries the constants
+    points[:, columns] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    mean, std = (np.reshape(values, (_GRID, _GRID)) for values in result.surrogate.predict(points))
+    return {"x": axes[0], "y": axes[1], "mean": _rounded(mean), "std": _rounded(std)}
+
+
+def _axis(law: Any, sampled: np.ndarray) -> np.ndarray:
+    """Values that span the bulk of the law and every run, strictly inside the law's support."""
+    lower = min(float(law.quantile(_TAIL)), sampled.min())
+    upper = max(float(law.quantile(1 - _TAIL)), sampled.max())
+    room = 0.04 * (upper - lower)
+    lower = max(lower - room, law.support[0] + 1e-3 * room)
+    upper = min(upper + room, law.support[1] - 1e-3 * room)
+    return np.linspace(lower, upper, _GRID)
+
+
+def _rounded(grid: np.ndarray) -> list[list[float]]:
+    return [[float(f"{value:.4g}") for value in row] for row in grid]

@@ -1,0 +1,135 @@
+"""The figures of a reliability report, from its stored data."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from bridgegp.report import figures
+from bridgegp.report.figures import DOUBT_TINT, FAILING, FAILING_TINT, INK, MUTED, SAFE, SAFE_TINT
+
+MOST_PANELS = 9
+
+
+def convergence(history: list[list[float]]) -> str:
+    """Pf and its interval against model runs, with the last part enlarged beside it."""
+    steps = np.array(history, dtype=float)
+    parts = [steps, steps[-math.ceil(len(steps) / 3) :]] if len(steps) >= 9 else [steps]
+    figure, axes = figures.drawing(3.2, 1, len(parts), width_ratios=[2, 1][: len(parts)])
+    for axis, part in zip(axes, parts, strict=True):
+        _history_panel(axis, *part.T)
+    axes[0].set_ylabel("failure probability")
+    if len(parts) > 1:
+        axes[1].set_title("the last steps", fontsize="medium", color=MUTED)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figures.embedded(figure)
+
+
+def failure_map(plotted: dict[str, Any]) -> str:
+    """The plane of two random inputs: the runs, over the surrogate's regions if there is one."""
+    columns = _random_columns(plotted)
+    figure, (axis,) = figures.drawing(5.8)
+    regions = _regions(axis, plotted["map"]) if plotted["map"] else []
+    points = np.array(plotted["runs"]["inputs"], dtype=float)[:, columns]
+    _scatter_runs(axis, points[:, 0], points[:, 1], plotted["runs"])
+    axis.set_xlabel(plotted["inputs"][columns[0]]["label"])
+    axis.set_ylabel(plotted["inputs"][columns[1]]["label"])
+    axis.spines[:].set_visible(True)
+    figure.legend(handles=[*regions, *axis.get_legend_handles_labels()[0]], loc="outside right")
+    return figures.embedded(figure)
+
+
+def margin_panels(plotted: dict[str, Any]) -> str:
+    """g against each random input; of many, those that g follows most closely."""
+    runs = plotted["runs"]
+    points, margins = np.array(runs["inputs"], dtype=float), np.array(runs["margin"], dtype=float)
+    columns = _random_columns(plotted)
+    if len(columns) > MOST_PANELS:
+        columns.sort(key=lambda column: -_association(points[:, column], margins))
+        del columns[MOST_PANELS:]
+    across = 2 if len(columns) == 4 else min(len(columns), 3)
+    down = math.ceil(len(columns) / across)
+    figure, axes = figures.drawing(0.8 + 2.2 * down, down, across, sharey=True)
+    for axis, column in zip(axes, columns, strict=False):
+        axis.axhline(0, color=INK, linewidth=0.8)
+        _scatter_runs(axis, points[:, column], margins, runs, size=18)
+        axis.set_xlabel(plotted["inputs"][column]["label"])
+        axis.xaxis.set_major_locator(MaxNLocator(4))
+    for axis in axes[::across]:
+        axis.set_ylabel("margin g")
+    for axis in axes[len(columns) :]:
+        axis.remove()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    return figures.embedded(figure)
+
+
+def _history_panel(
+    axis: Any, calls: np.ndarray, pf: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> None:
+    axis.fill_between(calls, lower, upper, color=SAFE, alpha=0.18, lw=0, label="95 % interval")
+    axis.plot(calls, pf, color=SAFE, marker="o" if len(calls) < 80 else "", ms=3, label="estimate")
+    shown = np.concatenate([pf, upper])
+    shown = shown[shown > 0]
+    if len(shown) and shown.max() > 100 * shown.min():
+        axis.set_yscale("log")
+        # Early estimates can be absurdly small, and would squeeze the rest into a line.
+        last = pf[-1] if pf[-1] > 0 else shown.min()
+        axis.set_ylim(max(shown.min() / 3, last / 1e4), min(2 * shown.max(), 1.2))
+        figures.log_axis(axis.yaxis)
+    else:
+        axis.yaxis.set_major_formatter("{x:.4g}")
+    axis.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    axis.xaxis.set_major_formatter("{x:,.0f}")
+    axis.set_xlabel("model runs")
+    axis.grid(axis="y")
+
+
+def _regions(axis: Any, grid: dict[str, Any]) -> list[Any]:
+    x, y, mean, std = (np.array(grid[key], dtype=float) for key in ("x", "y", "mean", "std"))
+    axis.set_facecolor(SAFE_TINT)
+    # Each side of the band is contoured by itself: |mean| − 2 std has a kink that a grid misses.
+    axis.contourf(x, y, mean - 2 * std, levels=[-np.inf, 0], colors=[DOUBT_TINT])
+    axis.contourf(x, y, mean + 2 * std, levels=[-np.inf, 0], colors=[FAILING_TINT])
+    if np.nanmin(mean) < 0 < np.nanmax(mean):
+        axis.contour(x, y, mean, levels=[0], colors=[INK], linewidths=1.1)
+    axis.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    return [
+        Patch(color=SAFE_TINT, label="safe"),
+        Patch(color=FAILING_TINT, label="failing"),
+        Patch(color=DOUBT_TINT, label="undecided"),
+        Line2D([], [], color=INK, linewidth=1.1, label="limit state, g = 0"),
+    ]
+
+
+def _scatter_runs(
+    axis: Any, x: np.ndarray, y: np.ndarray, runs: dict[str, Any], size: float = 36
+) -> None:
+    margins, learned = np.array(runs["margin"], dtype=float), np.array(runs["learned"], dtype=bool)
+    size = size / 3 if len(x) > 300 else size
+    first = "initial run" if learned.any() else "run"
+    for rows, kind, filled in ((~learned, first, False), (learned, "learned run", True)):
+        for side, state, colour, marker in (
+            (margins > 0, "safe", SAFE, "o"),
+            (margins <= 0, "failing", FAILING, "v"),
+        ):
+            if (chosen := rows & side).any():
+                face, edge = (colour, "white") if filled else ("white", colour)
+                look = {"facecolors": face, "edgecolors": edge, "lw": 0.5 if filled else 1.2}
+                look |= {"marker": marker, "clip_on": False, "zorder": 3}
+                axis.scatter(x[chosen], y[chosen], size, label=f"{kind}, {state}", **look)
+    if (lost := np.isnan(margins) & np.isfinite(y)).any():
+        axis.scatter(x[lost], y[lost], size, INK, marker="x", label="no answer", zorder=3)
+
+
+def _random_columns(plotted: dict[str, Any]) -> list[int]:
+    return [column for column, given in enumerate(plotted["inputs"]) if given["random"]]
+
+
+def _association(values: np.ndarray, margins: np.ndarray) -> float:
+    known = np.isfinite(margins)
+    if known.sum() < 3 or not np.ptp(values[known]) or not np.ptp(margins[known]):
+        return 0.0
+    return abs(np.corrcoef(values[known], margins[known])[0, 1])

@@ -1,0 +1,2 @@
+_target_: bridgegp.learning.acquisition.ExpectedFeasibility
+_partial_: true

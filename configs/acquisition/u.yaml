@@ -1,0 +1,2 @@
+_target_: bridgegp.learning.acquisition.U
+_partial_: true

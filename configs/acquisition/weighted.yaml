@@ -1,0 +1,2 @@
+_target_: bridgegp.learning.acquisition.DensityWeighted
+_partial_: true

@@ -1,0 +1,2 @@
+_target_: bridgegp.learning.method.ActiveLearning
+_analyses_: [reliability]

@@ -1,0 +1,2 @@
+_target_: bridgegp.reliability.monte_carlo.MonteCarlo
+_analyses_: [reliability]

@@ -1,0 +1,2 @@
+_target_: bridgegp.reliability.subset.SubsetSimulation
+_analyses_: [reliability]
