@@ -37,21 +37,27 @@ class Beam:
     loads: Sequence[Load]
 
     def __post_init__(self) -> None:
+        if not isinstance(self.nodes, Sequence) and not getattr(self.nodes, "ndim", 0):
+            raise InputError(f"nodes must be a list of positions, got {self.nodes!r}.")
         positions = [parameter("nodes", node, by_span=False) for node in self.nodes]
         if len(positions) < 2 or len(positions) != len(self.supports):
             raise InputError(
                 f"A beam needs two or more nodes and a support for each ('free' for none), "
                 f"got {len(positions)} nodes and {len(self.supports)} supports."
             )
-        nodes = torch.cat(aligned("nodes", *positions), 1)
+        nodes = tuple(aligned("nodes", *positions))
         store(self, nodes=nodes, supports=tuple(self.supports), loads=tuple(self.loads))
         batch_size(self)
-        require(
-            "The distance from each node to the next", nodes.diff(), nodes.diff() > 0, "positive"
-        )
+        spans = self.positions.diff()
+        require("The distance from each node to the next", spans, spans > 0, "positive")
         self._check_supports()
         self._check_section()
         self._check_loads()
+
+    @property
+    def positions(self) -> torch.Tensor:
+        """The nodes as one tensor, ``(batch or 1, nodes)``."""
+        return torch.cat(self.nodes, 1)
 
     @property
     def held(self) -> list[bool]:
@@ -80,7 +86,7 @@ class Beam:
     def _check_loads(self) -> None:
         if not self.loads:
             raise InputError("A beam needs at least one load, got none.")
-        ends = self.nodes[:, :1], self.nodes[:, -1:]
+        ends = self.nodes[0], self.nodes[-1]
         # An end found by adding up spans may miss the same position, typed in, by a rounding.
         slack = 1e-12 * (ends[0].abs() + ends[1].abs())
         for number, load in enumerate(self.loads):

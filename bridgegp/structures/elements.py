@@ -75,13 +75,13 @@ class Elements:
 
 def cell_edges(beam: Beam, batch: int) -> Tensor:
     """The nodes and the loads' edges in order, ``(batch, cells + 1)``."""
-    nodes = beam.nodes.expand(batch, -1)
+    nodes = beam.positions.expand(batch, -1)
     edges = [edge.expand(batch, -1) for load in beam.loads for edge in load.edges()]
     return torch.cat([nodes, *edges], 1).clamp(nodes[:, :1], nodes[:, -1:]).sort().values
 
 
 def make_elements(beam: Beam, batch: int, points: int, divisions: int) -> Elements:
-    nodes = beam.nodes.expand(batch, -1).contiguous()
+    nodes = beam.positions.expand(batch, -1).contiguous()
     edges = cell_edges(beam, batch)
     # Cells that are empty in every structure, as at the ends of a full-length load, only cost time.
     used = (edges.diff() > 0).any(0)

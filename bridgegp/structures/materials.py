@@ -56,7 +56,7 @@ class Concrete:
         # The strain left before the peak; this is the solver's hottest code, hence in place.
         reserve = (strain + self.peak_strain).div_(self.peak_strain).clamp_(0, 1)
         # An unstrained fibre counts as compressed, so that the first iteration is uncracked.
-        closed = torch.le(strain, 0, out=torch.empty_like(strain))
+        closed = strain.clone().le_(0)
         tangent = closed.mul_(reserve).mul_(2 * self.strength / self.peak_strain)
         return reserve.square_().sub_(1).mul_(self.strength), tangent
 

@@ -21,6 +21,8 @@ STIFFNESS_FLOOR = 1e-8
 # A step is accepted once the energy's slope along it is within this share of the first slope.
 SLOPE_RATIO = 0.5
 SEARCH_LIMIT = 40
+# Unbalanced forces below this share of the loads' own field are rounding error.
+ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,14 @@ def equilibrate(
     rows = torch.arange(len(start.work), device=start.work.device)
     iterations = torch.zeros_like(rows)
     strains, past_work = start.strains, start.work
+    noise = _rounding_work(model, loading)
     forces, tangent = model.sections.respond(strains)
     for _ in range(max_iterations):
         iterations[rows] += 1
         step, basic, movements = _newton_step(model, loading, strains, forces, tangent)
         work = past_work.maximum(model.elements.work(forces.abs(), strains.abs()))
-        done = (step.decrement.abs() <= tolerance**2 * work) & work.isfinite()
+        allowed = tolerance**2 * work + noise[rows]
+        done = (step.decrement.abs() <= allowed) & allowed.isfinite()
         going = (~done & step.decrement.isfinite()).nonzero()[:, 0]
         if len(going) < len(rows):
             reached = State(strains + step.change, basic, movements, work)
@@ -84,6 +88,14 @@ def equilibrate(
             )
         strains, forces, tangent = _advance(model, step)
     return result, iterations
+
+
+def _rounding_work(model: Model, loading: Loading) -> Tensor:
+    """Without this allowance, loads that all sit on supports and strain nothing never converge."""
+    axial, _, bending = model.initial_tangent.unbind(1)
+    shear = model.sections.shear_flexibility.expand_as(axial)
+    error = ROUNDING * loading.field
+    return model.elements.work(error, error * torch.stack([1 / axial, 1 / bending, shear], 1))
 
 
 def _newton_step(

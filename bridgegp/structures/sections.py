@@ -13,9 +13,12 @@ from torch import Tensor
 
 from bridgegp.checks import require_count
 from bridgegp.errors import InputError
-from bridgegp.structures.batches import aligned, mapped, parameter, require, store
+from bridgegp.structures.batches import aligned, mapped, parameter, require, store, take
 from bridgegp.structures.materials import Material
 from bridgegp.tensors import as_tensor
+
+# Fibre strains evaluated at once on a CPU: few enough to stay in its cache.
+TILE_VALUES = 2**17
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,10 @@ class _PlacedFibres:
     moments: Tensor  # (batch, cells, fibres, 3): A, −A·y and A·y²
 
     def strain(self, strains: Tensor) -> Tensor:
-        axial, curvature = strains[:, 0, ..., None], strains[:, 1, ..., None]
-        return (curvature * -self.heights).add_(axial)
+        if self.heights.shape[:2] == (1, 1):
+            arms = torch.stack([torch.ones_like(self.heights), -self.heights]).flatten(1)
+            return strains[:, :2].movedim(1, -1).contiguous() @ arms
+        return strains[:, 0, ..., None].addcmul(strains[:, 1, ..., None], self.heights, value=-1)
 
     def total(self, values: Tensor) -> Tensor:
         # Where all sections are alike, one large product replaces thousands of tiny ones.
@@ -118,10 +123,15 @@ class PlacedSections:
     def respond(self, strains: Tensor) -> tuple[Tensor, Tensor]:
         """The forces, and the tangent (∂N/∂ε, ∂N/∂κ, ∂M/∂κ) in the same shape."""
         forces, tangent = strains.new_zeros(2, len(strains), *strains.shape[2:], 3)
-        for group, history in zip(self.groups, self.histories, strict=True):
-            stress, modulus = group.material.respond(group.strain(strains), history)
-            forces += group.total(stress)
-            tangent += group.total(modulus)
+        for whole in zip(self.groups, self.histories, strict=True):
+            values = strains[0, 0].numel() * whole[0].heights.shape[-1]
+            size = max(1, TILE_VALUES // values) if strains.is_cpu else len(strains)
+            for first in range(0, len(strains), size):
+                rows = slice(first, first + size)
+                group, history = whole if size >= len(strains) else take(whole, rows)
+                stress, modulus = group.material.respond(group.strain(strains[rows]), history)
+                forces[rows].add_(group.total(stress))
+                tangent[rows].add_(group.total(modulus))
         forces[..., 2] = self.shear_stiffness * strains[:, 2]
         return forces.movedim(-1, 1).contiguous(), tangent.movedim(-1, 1).contiguous()
 

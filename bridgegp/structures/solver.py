@@ -18,9 +18,8 @@ from bridgegp.structures.newton import equilibrate, unloaded
 from bridgegp.structures.sections import place
 from bridgegp.tensors import as_tensor
 
-# Numbers in a chunk's largest working array. A CPU wants them in cache, a GPU wants few launches.
-CPU_CHUNK_VALUES = 2**20
-GPU_CHUNK_VALUES = 2**24
+# Roughly the fibres in a chunk, each of which needs a few numbers of working memory.
+CHUNK_VALUES = 2**22
 # Beyond this the polynomials of the deflected shape lose digits; more divisions do the same job.
 MAX_POINTS = 16
 
@@ -87,9 +86,8 @@ class BeamSolver:
         nodes = len(beam.supports)
         cells = (nodes - 1 + sum(len(load.edges()) for load in beam.loads)) * self.divisions
         fibres = sum(group.heights.shape[-1] for group in beam.section.fibres)
-        values = cells * self.points * (fibres + 10) + (6 * nodes) ** 2
-        on_cpu = beam.nodes.device.type == "cpu"
-        return max(1, (CPU_CHUNK_VALUES if on_cpu else GPU_CHUNK_VALUES) // values)
+        values = cells * self.points * (fibres + 20) + (6 * nodes) ** 2
+        return max(1, CHUNK_VALUES // values)
 
     def _follow(self, beam: Beam, factors: Tensor, batch: int) -> Iterator[Solution]:
         elements = make_elements(beam, batch, self.points, self.divisions)
@@ -131,7 +129,7 @@ def _load_factors(path: Any, loads: int) -> Tensor:
 
 def _blank_solution(beam: Beam, batch: int, steps: int) -> Solution:
     def blank(*shape: int, dtype: torch.dtype = torch.float64) -> Tensor:
-        return beam.nodes.new_empty(batch, steps, *shape, dtype=dtype)
+        return beam.nodes[0].new_empty(batch, steps, *shape, dtype=dtype)
 
     nodes = len(beam.supports)
     return Solution(
