@@ -11,12 +11,13 @@ from torch import Tensor
 from bridgegp.errors import InputError
 from bridgegp.inputs.base import invert_tails, on_host, standard_from_tails
 from bridgegp.inputs.parametric import ParametricLaw, require_ordered
+from bridgegp.inputs.tabulated import TabulatedLaw
 
 # From about here SciPy's incomplete gamma function loses digits in the lower tail.
 _LARGE_SHAPE = 1e5
 
 
-class Gamma(ParametricLaw):
+class Gamma(ParametricLaw, TabulatedLaw):
     """The gamma law, by moments or by ``shape`` and ``scale``."""
 
     family = "gamma"
@@ -40,7 +41,7 @@ class Gamma(ParametricLaw):
             self.mean, self.std = self._moments(positive=True)
             self.shape, self.scale = (self.mean / self.std) ** 2, self.std**2 / self.mean
 
-    def _physical(self, u: Tensor) -> Tensor:
+    def _invert(self, u: Tensor) -> Tensor:
         if self.shape > _LARGE_SHAPE:
             return self.mean + self.std * self._nearly_normal(u.clamp(-40, 40))
         return self.scale * invert_tails(
@@ -75,7 +76,7 @@ class Gamma(ParametricLaw):
         return torch.xlogy(self.shape - 1, ratio) - ratio - constant
 
 
-class Beta(ParametricLaw):
+class Beta(ParametricLaw, TabulatedLaw):
     """The beta law, by moments or by ``alpha`` and ``beta``.
 
     It spans ``lower`` to ``upper``, which are 0 and 1 unless given.
@@ -124,7 +125,7 @@ class Beta(ParametricLaw):
             )
         return total * below / self._width, total * above / self._width
 
-    def _physical(self, u: Tensor) -> Tensor:
+    def _invert(self, u: Tensor) -> Tensor:
         return invert_tails(
             u,
             lambda p: self.lower + self._width * _beta_quantile(self.alpha, self.beta, p),

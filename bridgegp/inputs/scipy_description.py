@@ -22,7 +22,8 @@ def is_frozen(distribution: Any) -> bool:
 
 def describe_scipy(distribution: Any) -> dict[str, Any]:
     """The law's name and parameters or, where SciPy has no name for it, some of its quantiles."""
-    distribution = getattr(distribution, "bridgegp_origin", distribution)
+    if hasattr(distribution, "bridgegp_origin"):
+        return describe_scipy(distribution.bridgegp_origin)
     frozen = is_frozen(distribution)
     name = type(distribution.dist if frozen else distribution).__name__
     parameters: dict[str, Any]

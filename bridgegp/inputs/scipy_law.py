@@ -1,7 +1,6 @@
 """Any continuous SciPy law, frozen or of the newer kind, behind the interface of ours."""
 
 import pickle
-from collections.abc import Callable
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -15,9 +14,9 @@ from bridgegp.errors import InputError
 from bridgegp.inputs.base import Law, invert_tails, on_host, standard_from_tails
 from bridgegp.inputs.closed_form import Constant
 from bridgegp.inputs.scipy_description import describe_scipy, is_frozen
+from bridgegp.inputs.scipy_tails import Tail
+from bridgegp.inputs.tabulated import TabulatedLaw
 from bridgegp.inputs.transport import pack
-
-Elementwise = Callable[[np.ndarray], np.ndarray]
 
 
 def as_law(value: Any) -> Law:
@@ -42,8 +41,8 @@ def as_law(value: Any) -> Law:
     )
 
 
-class SciPyLaw(Law):
-    """A continuous SciPy law. Its arithmetic runs on the CPU, whatever the device."""
+class SciPyLaw(TabulatedLaw):
+    """A continuous SciPy law."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
@@ -70,50 +69,24 @@ class SciPyLaw(Law):
     def std(self) -> float:  # type: ignore[override]
         return float(self._method("std", "standard_deviation")())
 
-    def _physical(self, u: Tensor) -> Tensor:
-        below, above = self.distribution.cdf, self._method("sf", "ccdf")
-        return invert_tails(
-            u,
-            lambda p: self._invert(p, self._method("ppf", "icdf"), below, side=-1),
-            lambda p: self._invert(p, self._method("isf", "iccdf"), above, side=1),
+    @cached_property
+    def _tails(self) -> tuple[Tail, Tail]:
+        law, centre = self.distribution, (self._median, self._spread)
+        ppf, isf = self._method("ppf", "icdf"), self._method("isf", "iccdf")
+        # Without a formula SciPy solves for one point at a time; we bisect all at once.
+        if is_frozen(law) and type(law.dist)._ppf is stats.rv_continuous._ppf:
+            ppf = isf = None
+        return (
+            Tail(-1, self.support[0], *centre, law.cdf, ppf, law.pdf),
+            Tail(1, self.support[1], *centre, self._method("sf", "ccdf"), isf, law.pdf),
         )
 
-    def _invert(
-        self, p: np.ndarray, inverse: Elementwise, tail: Elementwise, side: int
-    ) -> np.ndarray:
-        """SciPy's own inverse of a tail, repaired where it went through 1 − p and lost digits."""
-        x = np.full_like(p, np.nan)
-        trusted = p > 1e-15
-        if trusted.any():
-            x[trusted] = inverse(p[trusted])
-        far = np.flatnonzero(p < 1e-5)
-        if far.size:
-            wrong = far[~(np.abs(tail(x[far]) / p[far] - 1) < 1e-10)]
-            if wrong.size:
-                x[wrong] = self._bisect(p[wrong], tail, side)
-        return x
-
-    def _bisect(self, p: np.ndarray, tail: Elementwise, side: int) -> np.ndarray:
-        """Solve tail(x) = p on one side of the median, to the last bit."""
-        bound = float(np.clip(self.support[side > 0], -1e300, 1e300))
-        inner, outer = np.full_like(p, self._median), np.full_like(p, bound)
-        # Step outwards first: many survival functions misbehave absurdly far from their mass.
-        step = self._spread
-        while step < abs(bound - self._median) and (unbracketed := outer == bound).any():
-            trial = self._median + side * step
-            passed = ~(tail(np.array([trial])) > p)
-            outer[unbracketed & passed], inner[unbracketed & ~passed] = trial, trial
-            step *= 4
-        inner, outer = _ordinal(inner.view(np.int64)), _ordinal(outer.view(np.int64))
-        for _ in range(64):
-            middle = (inner >> 1) + (outer >> 1) + (inner & outer & 1)
-            short = tail(_ordinal(middle).view(np.float64)) > p
-            inner, outer = np.where(short, middle, inner), np.where(short, outer, middle)
-        return _ordinal(inner).view(np.float64)
+    def _invert(self, u: Tensor) -> Tensor:
+        return invert_tails(u, self._tails[0].inverse, self._tails[1].inverse)
 
     def _standard(self, x: Tensor) -> Tensor:
-        below, above = on_host(self.distribution.cdf, x), on_host(self._method("sf", "ccdf"), x)
-        return standard_from_tails(below.clamp(0, 1), above.clamp(0, 1))
+        below, above = (on_host(tail.probability, x).clamp(0, 1) for tail in self._tails)
+        return standard_from_tails(below, above)
 
     def _log_pdf(self, x: Tensor) -> Tensor:
         log_density = on_host(self.distribution.logpdf, x)
@@ -129,7 +102,8 @@ class SciPyLaw(Law):
         return describe_scipy(self.distribution)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "distribution": pack(self.distribution)}
+        state = {name: value for name, value in vars(self).items() if name != "_tails"}
+        return {**state, "distribution": pack(self.distribution)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, distribution=pickle.loads(state["distribution"]))
@@ -140,8 +114,3 @@ class SciPyLaw(Law):
         arguments = [str(value) for value in self.distribution.args]
         arguments += [f"{name}={value}" for name, value in self.distribution.kwds.items()]
         return f"{self.distribution.dist.name}({', '.join(arguments)})"
-
-
-def _ordinal(bits: np.ndarray) -> np.ndarray:
-    """The bits of floats as integers in the floats' own order, and back again."""
-    return np.where(bits < 0, np.iinfo(np.int64).min - bits, bits)

@@ -23,7 +23,7 @@ def test_seeded_and_strictly_inside_the_cube(design, n, dimension):
 @pytest.mark.parametrize(("n", "dimension"), SIZES)
 def test_hypercube_has_one_point_in_each_slice(n, dimension):
     slices = np.floor(latin_hypercube(n, dimension, 5) * n)
-    assert (np.sort(slices, axis=0).T == np.arange(n)).all()
+    assert (np.arange(n) == np.sort(slices, axis=0).T).all()
 
 
 @pytest.mark.parametrize("dimension", [2, 8])

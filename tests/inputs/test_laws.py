@@ -47,6 +47,8 @@ PAIRS = [
     (Truncated(stats.expon(), upper=2), stats.truncexpon(2)),
     (as_law(stats.t(5, loc=2)), stats.t(5, loc=2)),
     (as_law(stats.f(7, 20)), stats.f(7, 20)),
+    (as_law(stats.fisk(6)), stats.fisk(6)),  # SciPy finds its survival as 1 − cdf
+    (as_law(stats.exponnorm(1.5)), stats.exponnorm(1.5)),  # and has no formula for this quantile
     (as_law(stats.Normal(mu=1, sigma=2)), stats.norm(1, 2)),
 ]
 ALL = [law for law, _ in PAIRS] + [as_law(MIXTURE), Truncated(MIXTURE, lower=25)]
@@ -234,3 +236,23 @@ def test_narrow_gamma_keeps_its_tails():
     x = law.from_standard(u)
     assert stats.norm.isf(stats.gamma.sf(x[1:], 1.1e5, scale=2)) == pytest.approx(u[1:], abs=1e-9)
     assert law.to_standard(x) == pytest.approx(u, abs=1e-9)
+
+
+def test_tail_is_recovered_where_scipy_subtracts_from_one():
+    # The log-logistic law has survival 1 / (1 + x^c).
+    u = np.array([6.0, 8.0, 12.0])
+    exact = (1 / stats.norm.sf(u) - 1) ** (1 / 4)
+    assert as_law(stats.fisk(4)).from_standard(u) == pytest.approx(exact, rel=1e-10)
+
+
+GAPPED = as_law(stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3])))
+
+
+@pytest.mark.parametrize(
+    "law", [Gamma(shape=0.7, scale=3), Beta(alpha=0.5, beta=4), as_law(MIXTURE), GAPPED], ids=repr
+)
+def test_large_batches_match_the_exact_map(law):
+    u = np.append(np.linspace(-6, 6, 9999), np.nan)
+    exact = np.concatenate([law.from_standard(half) for half in np.split(u, 2)])
+    with torch.device("meta"):
+        np.testing.assert_allclose(law.from_standard(u), exact, rtol=1e-10)
