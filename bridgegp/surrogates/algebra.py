@@ -7,6 +7,7 @@ from bridgegp.errors import InputError
 
 NUGGET = 1e-10
 MOST_RAISES = 10
+SMALL = 128
 
 
 def factorise(matrix: Tensor, noise: Tensor | None = None) -> tuple[Tensor, Tensor]:
@@ -21,7 +22,7 @@ def factorise(matrix: Tensor, noise: Tensor | None = None) -> tuple[Tensor, Tens
     for _ in range(MOST_RAISES):
         # The transpose of a symmetric matrix is itself, already in LAPACK's order.
         factor, failed = torch.linalg.cholesky_ex(matrix.mT)
-        if not failed.any():
+        if not failed.count_nonzero():
             return factor, nugget
         increase = 9 * nugget * (failed > 0)
         diagonal.add_(increase.unsqueeze(-1))
@@ -42,22 +43,30 @@ def invert_lower(factor: Tensor) -> Tensor:
     return torch.linalg.solve_triangular(factor, identity, upper=False)
 
 
+def invert(factor: Tensor) -> Tensor:
+    """(L Lᵀ)⁻¹. For small matrices LAPACK's own routine loses to two plain ones."""
+    if factor.shape[-1] > SMALL:
+        return torch.cholesky_inverse(factor).mT
+    inverse = invert_lower(factor)
+    return torch.bmm(inverse.mT, inverse)
+
+
 def least_squares(whitened: Tensor, unused: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """From L⁻¹[F y], the factors Q and T of L⁻¹F = Q T, and the residual of L⁻¹y.
 
     QR rather than normal equations, which would square a condition number of up to 1e6.
     Terms marked ``unused`` are zero columns of F; they get a unit pivot in T.
     """
-    terms, response = whitened[..., :-1], whitened[..., -1:]
-    points, size = terms.shape[-2:]
-    if size <= 1:
-        norm = torch.linalg.vector_norm(terms, dim=-2, keepdim=True)
-        triangle = (norm + unused.unsqueeze(-2))[..., :size, :]
-        orthonormal = terms / triangle if size else terms
-    else:
-        pivots = torch.diag_embed(unused).expand(*terms.shape[:-2], -1, -1)
-        orthonormal, triangle = torch.linalg.qr(torch.cat([terms, pivots], dim=-2))
-        orthonormal = orthonormal[..., :points, :]
+    points, size = whitened.shape[-2], whitened.shape[-1] - 1
+    terms, response = whitened.split_with_sizes([size, 1], -1)
+    if size == 1:
+        triangle = torch.linalg.vector_norm(terms, dim=-2, keepdim=True) + unused.unsqueeze(-2)
+        orthonormal = terms / triangle
+        share = (orthonormal * response).sum(-2, keepdim=True)
+        return orthonormal, triangle, torch.addcmul(response, orthonormal, share, value=-1)
+    pivots = torch.diag_embed(unused).expand(*terms.shape[:-2], -1, -1)
+    orthonormal, triangle = torch.linalg.qr(torch.cat([terms, pivots], dim=-2))
+    orthonormal = orthonormal[..., :points, :]
     return orthonormal, triangle, response - orthonormal @ (orthonormal.mT @ response)
 
 

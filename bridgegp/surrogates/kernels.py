@@ -7,6 +7,7 @@ batch, (m, k); here they are the logarithms of the d length scales.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol
 
 import torch
@@ -18,11 +19,13 @@ FARTHEST = {"matern52": 150.0**2, "matern32": 150.0**2, "squared_exponential": 1
 STRETCH = {"matern52": 5**0.5, "matern32": 3**0.5, "squared_exponential": 0.5**0.5}
 KERNELS = tuple(STRETCH)
 
-# The prior on log length scales is normal. A shift shared by all inputs lets a nearly linear
-# response lengthen a hundred scales for the price of one.
+# The prior on log length scales is normal. Part of its spread is a shift shared by all inputs,
+# which lets a nearly linear response lengthen a hundred scales for the price of one. Beyond
+# FEW_INPUTS that part grows, because many free scales overfit and understate the error.
 TYPICAL_LENGTH = 1.5
+SPREAD = 1.8
 OWN_SPREAD = 1.5
-SHARED_SPREAD = 1.0
+FEW_INPUTS = 10
 # Below this many standard deviations of an input, rounding in the distances nears the nugget.
 SHORTEST_LENGTH = 0.02
 WALL_STIFFNESS = 1e3
@@ -62,6 +65,16 @@ def typical_log_length(inputs: int) -> float:
     return math.log(TYPICAL_LENGTH * math.sqrt(inputs))
 
 
+@lru_cache(maxsize=16)
+def _precision(inputs: int, device: torch.device) -> Tensor:
+    own_variance = OWN_SPREAD**2 * min(1, FEW_INPUTS / inputs) ** 0.5
+    shared_variance = SPREAD**2 - own_variance
+    own = 1 / own_variance
+    shared = own * shared_variance / (own_variance + inputs * shared_variance)
+    precision = torch.full((inputs, inputs), -shared, dtype=torch.float64, device=device)
+    return precision.fill_diagonal_(own - shared)
+
+
 @dataclass(frozen=True)
 class Stationary:
     """Matérn 5/2, Matérn 3/2 or squared exponential, with a length scale for each input."""
@@ -73,11 +86,9 @@ class Stationary:
 
     def penalty(self, parameters: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         inputs = parameters.shape[-1]
-        own = OWN_SPREAD**-2
-        shared = own * SHARED_SPREAD**2 / (OWN_SPREAD**2 + inputs * SHARED_SPREAD**2)
-        precision = parameters.new_full((inputs, inputs), -shared).fill_diagonal_(own - shared)
+        precision = _precision(inputs, parameters.device)
         offset = parameters - typical_log_length(inputs)
-        gradient = offset @ precision
+        gradient = torch.mm(offset, precision)
         value = torch.linalg.vecdot(offset, gradient).mul_(0.5)
         if parameters.min().item() >= math.log(SHORTEST_LENGTH):
             return value, gradient, precision
@@ -90,7 +101,7 @@ class Stationary:
 
     def inverse_lengths(self, parameters: Tensor) -> Tensor:
         """What multiplies standardised points before distances are taken, (m, 1, d)."""
-        return (math.log(STRETCH[self.name]) - parameters).exp_().unsqueeze(-2)
+        return torch.rsub(parameters, math.log(STRETCH[self.name])).exp_().unsqueeze(-2)
 
     def linearise(self, parameters: Tensor, z: Tensor) -> tuple[Tensor, Derivatives]:
         u = z * self.inverse_lengths(parameters)

@@ -103,7 +103,7 @@ class Kriging:
                 penalty=objective.penalty(found)[0],
             )
             process = Process.build(prior, points, values)
-            variance = objective.variance(process.misfit, objective.freedom(), ratio)
+            variance = objective.variance(process.misfit, objective.freedom, ratio)
             process = replace(process, prior=replace(prior, variance=variance))
         return KrigingModel(self, process, single, numpy=not isinstance(x, Tensor))
 

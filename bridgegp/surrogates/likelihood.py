@@ -12,11 +12,12 @@ than the gradient and is never indefinite.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
-from bridgegp.surrogates.algebra import factorise, least_squares, log_diagonal
+from bridgegp.surrogates.algebra import factorise, invert, least_squares, log_diagonal
 from bridgegp.surrogates.kernels import Correlation, Stationary
 
 # Keeps the logarithm finite when the trend explains the response exactly.
@@ -70,6 +71,7 @@ class Objective:
             return parameters, None
         return parameters[:, :-1], (2 * parameters[:, -1]).exp()
 
+    @cached_property
     def freedom(self) -> Tensor:
         points, terms = self.z.shape[-2], self.unused.shape[-1]
         if self.restricted:
@@ -115,17 +117,17 @@ class Objective:
         factor, _ = factorise(matrix, ratio)
         whitened = torch.linalg.solve_triangular(factor, self.columns, upper=False)
         orthonormal, triangle, residual = least_squares(whitened, self.unused)
-        misfit, freedom = residual.square().sum((-2, -1)), self.freedom()
+        misfit, freedom = residual.square().sum((-2, -1)), self.freedom
         variance = self.variance(misfit, freedom, ratio)
         value = deviance(factor, triangle if self.restricted else None, misfit, variance, freedom)
 
         # From here on a is divided by σ, which takes σ out of every formula.
-        residual = residual * variance.rsqrt()[:, None, None]
+        residual = residual * variance.rsqrt().view(-1, 1, 1)
         directions = torch.cat([orthonormal, residual], -1)
         solved = torch.linalg.solve_triangular(factor.mT, directions, upper=True)
         a = solved[..., -1:]
         removed = solved if self.restricted else a
-        weights = torch.cholesky_inverse(factor).mT.baddbmm_(removed, removed.mT, alpha=-1)
+        weights = invert(factor).baddbmm_(removed, removed.mT, alpha=-1)
         trace = weights.diagonal(dim1=-2, dim2=-1).sum(-1) if self.noisy else None
         gradient, columns = derivatives(weights, a)
         if ratio is not None and trace is not None:
@@ -140,12 +142,15 @@ class Objective:
             columns = torch.linalg.solve_triangular(factor, columns, upper=False)
             columns = self._project(columns, directions, freedom)
             curvature = torch.baddbmm(curvature, columns.mT, columns, alpha=0.5)
+            # A long scale's effect fades exponentially, which bends the objective in
+            # proportion to its slope. The average information leaves that out.
+            curvature.diagonal(dim1=-2, dim2=-1).sub_(gradient.clamp(max=0))
         return value.add_(prior), gradient.add_(prior_gradient), curvature
 
     def _project(self, columns: Tensor, directions: Tensor, freedom: Tensor) -> Tensor:
         """Remove from L⁻¹(∂R a) what the trend and a free variance absorb."""
         if self.noise is None:
-            directions[..., -1] *= freedom.rsqrt().unsqueeze(-1)
+            directions.select(-1, -1).mul_(freedom.rsqrt().unsqueeze(-1))
         else:
             columns[..., -1] -= 2 * directions[..., -1]
             directions = directions[..., :-1]

@@ -36,13 +36,14 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
     """
 
     def __init__(self, settings: "Kriging", process: Process, single: bool, numpy: bool) -> None:
-        x, y = process.x, process.y
-        modules = prior_modules(process, single)
-        data = (x.squeeze(-3), y.squeeze(-2)) if single else (x, y)
-        super().__init__(*data, modules["likelihood"])
-        self.mean_module, self.covar_module = modules["mean_module"], modules["covar_module"]
+        # ExactGP's constructor insists on a likelihood, which `_modules` builds only on demand.
+        gpytorch.Module.__init__(self)
+        del self.__dict__["_modules"]
+        x, y = (process.x.squeeze(-3), process.y.squeeze(-2)) if single else (process.x, process.y)
+        self.__dict__.update(
+            train_inputs=(x,), _train_targets=y, prediction_strategy=None, training=False
+        )
         self.settings, self.process, self._single, self._numpy = settings, process, single, numpy
-        self.eval()
 
     def predict(self, x: Any) -> Prediction:
         """Mean and deviation of the noise-free response at ``x`` (N, d).
@@ -157,6 +158,18 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
         return self._with(self.process.extend(x, Y.to(x).mT))
 
     # GPyTorch's interface
+
+    @cached_property
+    def _modules(self) -> dict[str, Any]:  # type: ignore[override]
+        """Built on first use: they cost as much as a warm fit, and prediction needs none."""
+        with torch.inference_mode(False):
+            modules = prior_modules(self.process, self._single)
+        return {name: module.train(self.training) for name, module in modules.items()}
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("likelihood", "mean_module", "covar_module"):
+            return self._modules[name]
+        return super().__getattr__(name)
 
     def forward(self, x: Tensor) -> MultivariateNormal:
         """The prior, about the fitted trend."""

@@ -8,7 +8,7 @@ from bridgegp.tensors import CPU, make_generator, standard_normal
 
 # Tolerances are on the gain in log likelihood that the next step promises. A gain of 0.5 is
 # one standard error of the estimate.
-FINE = 2e-3
+FINE = 0.01
 COARSE = 0.1
 MOST_STEPS = 100
 LONGEST_STEP = 2.0
@@ -27,27 +27,33 @@ def minimise(objective: Objective, start: Tensor, tolerance: float) -> tuple[Ten
     best, lowest = point.clone(), value.clone()
     members = torch.arange(len(point), device=point.device)
     length = torch.ones_like(value)
-    for _ in range(MOST_STEPS if start.shape[-1] else 0):
+    for _ in range(MOST_STEPS if start.shape[-1] and tolerance < torch.inf else 0):
         step = torch.linalg.solve_ex(curvature, gradient.unsqueeze(-1)).result.squeeze(-1)
-        shortening = (LONGEST_STEP / step.abs().amax(-1)).clamp_(max=1).mul_(length)
-        step = step * shortening.neg_().unsqueeze(-1)
+        longest = torch.linalg.vector_norm(step, torch.inf, -1).div_(-LONGEST_STEP).clamp_(max=-1)
+        step = step * (length / longest).unsqueeze(-1)
         slope = torch.linalg.vecdot(gradient, step)
-        going = slope < -2 * tolerance
-        if not going.all():
-            best[members], lowest[members] = point, value
-            keep = going.nonzero().squeeze(-1)
+        trial = point + step
+        keep = (slope < -2 * tolerance).nonzero().squeeze(-1)
+        if len(keep) < len(members):
+            # The last step is too small to need a trial, unless the one before it was refused.
+            trusted = (length == 1) & (slope > -2 * min(tolerance, FINE))
+            best.index_copy_(0, members, torch.where(trusted.unsqueeze(-1), trial, point))
+            lowest.index_copy_(0, members, value)
             if not len(keep):
                 break
             objective = objective.take(keep)
-            state = (members, point, value, gradient, curvature, length, step, slope)
-            members, point, value, gradient, curvature, length, step, slope = (
-                tensor[keep] for tensor in state
+            state = (members, point, value, gradient, curvature, length, step, slope, trial)
+            members, point, value, gradient, curvature, length, step, slope, trial = (
+                tensor.index_select(0, keep) for tensor in state
             )
-        trial = point + step
         new_value, new_gradient, new_curvature = objective(trial)
         model = new_curvature if objective.has_curvature else curvature
         new_curvature = _secant_update(model, step, new_gradient - gradient)
         better = new_value <= torch.add(value, slope, alpha=1e-4)
+        if better.all():
+            point, value, gradient, curvature = trial, new_value, new_gradient, new_curvature
+            length.fill_(1)
+            continue
         length = torch.where(better, 1.0, 0.3 * length)
         value = torch.where(better, new_value, value)
         point = torch.where(better[:, None], trial, point)
@@ -63,9 +69,8 @@ def _secant_update(curvature: Tensor, step: Tensor, change: Tensor) -> Tensor:
     step, change = step.unsqueeze(-1), change.unsqueeze(-1)
     expected = torch.bmm(curvature, step)
     stiffness, seen = torch.bmm(step.mT, expected), torch.bmm(step.mT, change)
-    damped = torch.maximum(seen, 0.2 * stiffness)
-    weight = torch.where(damped > seen, (stiffness - damped) / (stiffness - seen), 1.0)
-    change = torch.lerp(expected, change, weight)
+    weight = 0.8 / (1 - seen / stiffness).clamp_(min=0.8)
+    change, damped = torch.lerp(expected, change, weight), torch.lerp(stiffness, seen, weight)
     updated = torch.addcmul(curvature, change / damped, change.mT)
     return updated.addcmul_(expected / stiffness, expected.mT, value=-1)
 

@@ -6,9 +6,11 @@ with the mean and the trend's part. Two buffers of n × T are all the memory tha
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import torch
 from torch import Tensor
@@ -23,8 +25,10 @@ DEVICE_ENTRIES = 2**26
 NARROWEST_TILE = 192
 # Points are prepared for this many tiles at once, which spreads the cost of small operations.
 TILES_PER_SLAB = 16
+# With less work than this, threads of our own cost more than torch's threading of each operation.
+SLABS_PER_THREAD = 2
 # L⁻¹ is triangular, so its product is taken in bands of about this many rows, skipping zeros.
-BAND_ROWS = 48
+BAND_ROWS = 34
 MOST_BANDS = 8
 
 
@@ -32,7 +36,7 @@ def tile_width(points: int, device: torch.device) -> int:
     """How many query points go in a tile, for a model of ``points`` training points."""
     if device.type != "cpu":
         return max(NARROWEST_TILE, DEVICE_ENTRIES // points)
-    return max(NARROWEST_TILE, CPU_ENTRIES // points // 48 * 48) * torch.get_num_threads()
+    return max(NARROWEST_TILE, CPU_ENTRIES // points // 48 * 48)
 
 
 @dataclass(frozen=True)
@@ -84,33 +88,66 @@ class TiledPredictor:
                 result[0] = self.process.mean(tile)
 
     def _tiled(self, x: Tensor, out: Tensor, width: int) -> None:
-        assert self.kernel is not None
-        prior = self.process.prior
-        slab = width * (TILES_PER_SLAB if x.device.type == "cpu" else 1)
-        for index, member in enumerate(self.members):
-            points = x[index if len(x) > 1 else 0]
-            worker = _Worker(member, self.kernel, prior.trend.terms, width)
-            for first in range(0, len(points), slab):
-                worker.fill(points[first : first + slab], out[:, index, first : first + slab])
+        prior, on_cpu = self.process.prior, x.device.type == "cpu"
+        threads = torch.get_num_threads() if on_cpu else 1
+        slab = width * (TILES_PER_SLAB if on_cpu else 1)
+        firsts = range(0, x.shape[-2], slab)
+        jobs = deque(product(range(len(self.members)), firsts))
+        if threads > 1 and out[0].numel() >= SLABS_PER_THREAD * threads * slab:
+            _in_threads(lambda: self._work(jobs, x, out, width, slab), threads)
+        else:
+            self._work(jobs, x, out, min(width * threads, x.shape[-2]), slab)
         torch.addcmul(prior.y_offset, out[0], prior.y_scale, out=out[0])
         if len(out) == 2:
             out[1].add_(1).clamp_(min=VARIANCE_FLOOR).sqrt_().mul_(prior.std)
 
+    def _work(
+        self, jobs: deque[tuple[int, int]], x: Tensor, out: Tensor, width: int, slab: int
+    ) -> None:
+        """Take slabs from ``jobs`` until none is left."""
+        assert self.kernel is not None
+        buffers = x.new_empty(2, len(self.members[0].rows) * width)
+        while True:
+            try:
+                index, first = jobs.popleft()
+            except IndexError:
+                return
+            points = x[index if len(x) > 1 else 0, first : first + slab]
+            worker = _Worker(self.members[index], self.kernel, buffers)
+            worker.fill(points, self.process.prior.trend.terms, out[:, index, first : first + slab])
+
+
+def _in_threads(work: Callable[[], None], threads: int) -> None:
+    """Run ``work`` in each of several threads, so that each keeps its tiles in its own cache."""
+
+    def alone() -> None:
+        # The count is per thread, but it also becomes the default of threads yet to start.
+        # Reading it first spends this thread's own default, and the last line restores it.
+        torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            with torch.inference_mode():
+                work()
+        finally:
+            torch.set_num_threads(threads)
+
+    with ThreadPoolExecutor(threads) as pool:
+        for future in [pool.submit(alone) for _ in range(threads)]:
+            future.result()
+
 
 class _Worker:
-    """The buffers of one member in one call, and the loop over tiles."""
+    """The loop over the tiles of one slab, in two borrowed buffers."""
 
-    def __init__(
-        self, member: _Member, kernel: Stationary, terms: int | Basis | None, width: int
-    ) -> None:
-        self.member, self.kernel, self.terms, self.width = member, kernel, terms, width
-        self.buffers = member.rows.new_empty(2, len(member.rows) * width)
+    def __init__(self, member: _Member, kernel: Stationary, buffers: Tensor) -> None:
+        self.member, self.kernel, self.buffers = member, kernel, buffers
+        self.width = buffers.shape[-1] // len(member.rows)
 
-    def fill(self, x: Tensor, out: Tensor) -> None:
+    def fill(self, x: Tensor, terms: int | Basis | None, out: Tensor) -> None:
         """Write the standardised mean to ``out[0]``, and the variance less 1 to any ``out[1]``."""
         member = self.member
         z = (x - member.offset).div_(member.scale)
-        trend = member.trend_rows @ evaluate_terms(self.terms, x, z).T
+        trend = member.trend_rows @ evaluate_terms(terms, x, z).T
         queries = x.new_ones(x.shape[-1] + 2, len(x))
         u = torch.mul(z.T, member.stretch, out=queries[:-2])
         torch.sum(u * u, 0, out=queries[-1])
