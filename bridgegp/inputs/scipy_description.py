@@ -27,7 +27,7 @@ def describe_scipy(distribution: Any) -> dict[str, Any]:
     frozen = is_frozen(distribution)
     name = type(distribution.dist if frozen else distribution).__name__
     parameters: dict[str, Any]
-    if frozen and type(getattr(stats, distribution.dist.name, None)) is type(distribution.dist):
+    if frozen and _is_builtin(distribution.dist):
         name, keys = distribution.dist.name, _frozen_keys(distribution.dist)
         given = {"loc": 0, "scale": 1, **dict(zip(keys, distribution.args, strict=False))}
         parameters = {key: _plain((given | distribution.kwds)[key]) for key in keys}
@@ -40,6 +40,11 @@ def describe_scipy(distribution: Any) -> dict[str, Any]:
         quantiles = (distribution.ppf if frozen else distribution.icdf)(_FINGERPRINT)
         return {"law": "scipy", "name": name, "quantiles": [float(f"{x:.9g}") for x in quantiles]}
     return {"law": "scipy", "name": name, "parameters": parameters}
+
+
+def _is_builtin(family: Any) -> bool:
+    """Whether this is SciPy's own law of that name, and not a subclass that borrows the name."""
+    return type(family) is type(vars(stats).get(family.name))
 
 
 def _plain(value: Any) -> float | str:
