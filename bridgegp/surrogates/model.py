@@ -199,7 +199,7 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
     def _apply(self, fn: Callable[[Tensor], Tensor]) -> "KrigingModel":
         """Follow ``to``, ``cuda`` and ``cpu`` to another device, staying in float64."""
         process = self.process.to(fn(self.process.nugget).device)
-        self.__dict__ = self._with(process).train(self.training).__dict__
+        self.__dict__ = self._with(process).__dict__ | {"training": self.training}
         return self
 
     def _with(self, process: Process) -> "KrigingModel":

@@ -6,7 +6,6 @@ BoTorch's fantasies put further dimensions before it.
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any
 
 import torch
@@ -50,7 +49,7 @@ class Prior:
     def between(self, a: Tensor, b: Tensor) -> Tensor:
         return self.correlation.between(self.parameters, a, b)
 
-    @cached_property
+    @property
     def std(self) -> Tensor:
         """The process deviation in the response's units, (m, 1)."""
         return self.variance.sqrt().unsqueeze(-1) * self.y_scale
