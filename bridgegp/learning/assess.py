@@ -1,0 +1,90 @@
+"""The probability of failure of a model with uncertain inputs."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from bridgegp.checks import require_count
+from bridgegp.errors import InputError
+from bridgegp.inputs.joint import Inputs
+from bridgegp.learning.driver import drive
+from bridgegp.learning.learner import Learner
+from bridgegp.learning.method import ActiveLearning
+from bridgegp.reliability.direct import estimate_directly
+from bridgegp.reliability.estimator import Estimator
+from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.reliability.result import Progress, ReliabilityResult
+from bridgegp.reliability.verdict import judge, target_beta
+from bridgegp.simulators.runner import Runner
+from bridgegp.tensors import CPU
+
+
+def assess(
+    model: Any,
+    inputs: Inputs,
+    *,
+    method: ActiveLearning | Estimator | None = None,
+    seed: int = 0,
+    limit_states: Mapping[str, Callable[..., Any]] | None = None,
+    system: str = "series",
+    target: float | str | None = None,
+    failure_kinds: Sequence[str] = (),
+    progress: Progress | None = None,
+) -> ReliabilityResult:
+    """Estimate P(g <= 0), with a 95 % interval and a statement of whether it converged.
+
+    Args:
+        model: A function of the inputs by name. It returns the margin g, or a dict of outputs.
+        inputs: The laws of the inputs.
+        method: By default ``ActiveLearning()``.
+        seed: Fixes every random choice.
+        limit_states: Cheap functions, called with NumPy arrays of outputs and inputs by name,
+            that give the margins. They may take inputs that the model does not, and those cost
+            no runs. Without them, each output is a margin.
+        system: With several margins: "series" fails if any does, "parallel" only if all do.
+        target: A reliability index, or a class of EN 1990 such as "RC2", for ``result.verdict``.
+        failure_kinds: Kinds of failed run that mean structural failure, such as "not_converged".
+        progress: Called with the estimate after each step.
+    """
+    start = time.perf_counter()
+    method = ActiveLearning() if method is None else method
+    if not isinstance(inputs, Inputs):
+        raise InputError(f"inputs must be Inputs({{name: law, ...}}), got {inputs!r}.")
+    if isinstance(method, type) or not isinstance(method, ActiveLearning | Estimator):
+        raise InputError(
+            f"method must be such as ActiveLearning() or MonteCarlo(), got {method!r}."
+        )
+    require_count("seed", seed, minimum=0)
+    beta = None if target is None else target_beta(target)
+    if not isinstance(limit_states, Mapping | None):
+        raise InputError(f"limit_states must map names to functions, got {limit_states!r}.")
+    kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
+    limits = LimitStates(inputs.names, limit_states or {}, system, kinds)
+    runner = Runner(model, limits.model_inputs(model))
+    if isinstance(method, ActiveLearning):
+        learner = Learner(method, inputs, limits, runner.names, seed=seed, target_beta=beta)
+        drive(learner, runner, _reporter(learner, progress))
+        result = learner.result()
+    else:
+        result = estimate_directly(method, runner, inputs, limits, seed, CPU)
+    return replace(
+        result,
+        seed=seed,
+        target_beta=beta,
+        verdict=None if beta is None else judge(result, beta),
+        simulator_seconds=runner.seconds,
+        overhead_seconds=max(0.0, time.perf_counter() - start - runner.seconds),
+    )
+
+
+def _reporter(learner: Learner, progress: Progress | None) -> Callable[[], None]:
+    reported = 0
+
+    def report() -> None:
+        nonlocal reported
+        for step in learner.history[reported:] if progress else ():
+            progress(step)  # type: ignore[misc]
+        reported = len(learner.history)
+
+    return report

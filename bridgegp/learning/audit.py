@@ -1,0 +1,128 @@
+"""The runs that test the surrogate before its answer is accepted."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from bridgegp.learning.belief import Belief
+from bridgegp.learning.focus import survey
+from bridgegp.learning.knowledge import Knowledge
+from bridgegp.learning.selection import REACH, select
+from bridgegp.learning.survey import Survey
+from bridgegp.learning.unanswered import NEAR
+from bridgegp.reliability.result import reliability_index
+from bridgegp.tensors import make_generator, standard_normal, uniform
+
+_CANDIDATES = 2048
+_PROBES = 2
+_MORE_PROBES = 2  # for each probe that finds the margin much lower than believed
+_MOST_PROBES = 12
+# A gap narrower than this share of the searched radius counts as searched.
+_CLOSED = 0.4
+# The cautious kernel may be this many times less sure than the tolerance asks of the bold one.
+_LENIENCY = 3.0
+# Failed runs to spend on finding the edge of the unanswered zone.
+_EDGE_FAILURES = 4
+
+
+@dataclass(frozen=True)
+class _Bet:
+    """What ``belief`` said of a probe at ``x`` before the run."""
+
+    x: Tensor
+    belief: Belief
+
+
+class Audit:
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._knowledge = knowledge
+        self._allowed, self._used = _PROBES, 0
+        self._bets: list[_Bet] = []
+        self._edges: list[Tensor] = []
+
+    def points(self, latest: Survey, allowance: float, seed: int) -> Tensor:
+        """Points in standard space that still need a run; none once the surrogate has passed.
+
+        ``allowance`` is the error in Pf that does not matter.
+        """
+        self._settle_bets()
+        generator = make_generator(seed, latest.mean.device)
+        retries = self._retry_failures(latest, allowance, generator)
+        if len(retries):  # until these are back, the other tests would look at the wrong map
+            return retries
+        second = self._second_opinion(latest, allowance, seed)
+        return second if len(second) else self._probe(latest, allowance, generator)
+
+    def _second_opinion(self, latest: Survey, allowance: float, seed: int) -> Tensor:
+        """A squared exponential kernel is sure of itself even beside a kink that it has missed."""
+        nothing = latest.population.points[:0]
+        sceptic = self._knowledge.sceptic(latest.belief, seed)
+        if sceptic is None:
+            return nothing
+        opinion = survey(sceptic, latest.population, self._knowledge.zone, seed)
+        if opinion.misclassified <= _LENIENCY * allowance:
+            return nothing
+        return select(opinion, None, 1, nothing, self._knowledge.is_visited)
+
+    def _probe(self, latest: Survey, allowance: float, generator: torch.Generator) -> Tensor:
+        """The points believed safe that lie furthest from all runs.
+
+        They lie only as far out as a missed region could matter. Distance decides, not the
+        surrogate's deviation, because it is the surrogate that is under test.
+        """
+        space, zone = self._knowledge.space, self._knowledge.zone
+        radius = min(max(reliability_index(allowance), 1.0), REACH - 1)
+        directions = standard_normal((_CANDIDATES, space.inputs.dimension), generator)
+        # Half lie on the sphere; the rest, inside it, look for pockets of failure.
+        radii = radius * (2 * uniform((_CANDIDATES, 1), generator)).clamp(max=1.0)
+        candidates = directions / directions.norm(dim=1, keepdim=True) * radii
+        spots = space.place_standard(candidates)
+        gaps = torch.cdist(spots, self._knowledge.places).amin(1)
+        gaps[(latest.belief.certainty(candidates) < 1) | zone(candidates)] = 0.0
+        chosen: list[int] = []
+        while self._used < self._allowed and gaps.max() > _CLOSED * spots.norm(dim=1).max():
+            self._used += 1
+            chosen.append(int(gaps.argmax()))
+            gaps = torch.minimum(gaps, (spots - spots[chosen[-1]]).norm(dim=1))
+        probes = candidates[chosen]
+        self._bets += [_Bet(x[None], latest.belief) for x in space.inputs.from_standard(probes)]
+        return probes
+
+    def _settle_bets(self) -> None:
+        for bet in self._bets:
+            row = self._row(bet.x)
+            if row is None or not self._knowledge.succeeded[row]:
+                continue
+            mean, std = bet.belief.predict_physical(bet.x)
+            shortfall = mean - bet.belief.observed(bet.x, self._knowledge.responses[row][None])
+            if shortfall > 2 * std and shortfall > 0.25 * mean:
+                self._allowed = min(self._allowed + _MORE_PROBES, _MOST_PROBES)
+        self._bets = []
+
+    def _retry_failures(
+        self, latest: Survey, allowance: float, generator: torch.Generator
+    ) -> Tensor:
+        """Runs beside failures that may be luck; then runs that push back the zone's edge."""
+        knowledge, zone = self._knowledge, self._knowledge.zone
+        points = latest.population.points[latest.unanswered]
+        weights = latest.population.log_weights[latest.unanswered].exp()
+        if weights.sum() <= allowance / 3:
+            return points[:0]
+        stakes = torch.bincount(zone.owner(points).clamp(min=0), weights, len(zone.centres))
+        due = zone.unproven() & (stakes > allowance / 3 / len(stakes))
+        if due.any():
+            first = ~(torch.cdist(zone.centres[due], zone.centres[due]) <= NEAR).tril(-1).any(1)
+            u = knowledge.space.inputs.to_standard(knowledge.x[zone.rows[due][first]])
+            nudge = standard_normal(tuple(u.shape), generator)
+            return u + nudge / nudge.norm(dim=1, keepdim=True) * NEAR / 10
+        rows = [self._row(x) for x in self._edges]
+        if sum(row is None or not knowledge.succeeded[row] for row in rows) >= _EDGE_FAILURES:
+            return points[:0]
+        likeliest = points[points.square().sum(1).argmin()][None]
+        self._edges.append(knowledge.space.inputs.from_standard(likeliest))
+        return likeliest
+
+    def _row(self, x: Tensor) -> int | None:
+        gap, row = (self._knowledge.places - self._knowledge.space.place(x)).norm(dim=1).min(0)
+        return int(row) if gap < NEAR / 100 else None

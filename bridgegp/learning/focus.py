@@ -1,0 +1,110 @@
+"""Keeps a population of candidates on the regions that fail or may fail, however rare they are."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from bridgegp.learning.belief import Belief
+from bridgegp.learning.survey import Survey
+from bridgegp.reliability.adaptive import safeguarded
+from bridgegp.reliability.estimator import Population, effective_size
+from bridgegp.reliability.mixture import Mixture
+from bridgegp.reliability.monte_carlo import MonteCarlo
+from bridgegp.reliability.subset import SubsetSimulation
+from bridgegp.tensors import derive_seed, make_generator
+
+_SIZE = 2**13
+_SCOUTS = 1500
+_LOST = 100  # an effective size under which the proposal has lost its target
+_HEALTHY = 400
+
+Unanswered = Callable[[Tensor], Tensor]
+
+
+def survey(belief: Belief, population: Population, unanswered: Unanswered, seed: int) -> Survey:
+    mean, std = belief.predict(population.points)
+    return Survey(belief, population, mean, std, unanswered(population.points), seed)
+
+
+class AdaptiveFocus:
+    """Importance samples from a mixture that follows the surrogate from step to step."""
+
+    sampling_interval = None  # the population's own weights tell it
+
+    def __init__(self) -> None:
+        self.proposal: Mixture | None = None
+        self._population: Population | None = None
+        self._size = 0.0
+
+    def survey(
+        self, belief: Belief, unanswered: Unanswered, seed: int, *, thorough: bool = False
+    ) -> Survey:
+        """``thorough`` searches the whole space afresh, and draws a larger population."""
+        latest = None
+        if self._population is not None:
+            latest = survey(belief, self._population, unanswered, seed)
+            # An unchanged population keeps sampling noise out of the step-to-step changes of Pf.
+            if not thorough and _health(latest) >= max(_HEALTHY, 0.6 * self._size):
+                return latest
+        generator = make_generator(seed, belief.inflation.device)
+        parts = [] if latest is None else [(1.0, _fit(latest, generator))]
+        if latest is None or thorough or _health(latest) < _LOST:
+            _, scouts = SubsetSimulation(samples=_SCOUTS).explore(
+                lambda u: belief.certainty(u) - 1,
+                belief.inputs.dimension,
+                seed=derive_seed(seed, 0),
+                device=generator.device,
+            )
+            parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
+        self.proposal = Mixture.blend(parts)
+        size = 4 * _SIZE if thorough else _SIZE
+        self._population = safeguarded(self.proposal).draw(size, derive_seed(seed, 1))
+        latest = survey(belief, self._population, unanswered, seed)
+        self._size = _health(latest)
+        return latest
+
+
+class ClassicalFocus:
+    """The candidates of AK-MCS (one fixed sample) or of AK-SS (subset simulation at each step)."""
+
+    proposal = None
+
+    def __init__(self, estimator: MonteCarlo | SubsetSimulation, seed: int) -> None:
+        self._estimator = estimator
+        self._seed = seed
+        self.sampling_interval: tuple[float, float] | None = None
+        self._population: Population | None = None
+
+    def survey(
+        self, belief: Belief, unanswered: Unanswered, seed: int, *, thorough: bool = False
+    ) -> Survey:
+        dimension, device = belief.inputs.dimension, belief.inflation.device
+        if isinstance(self._estimator, SubsetSimulation):
+            estimate, self._population = self._estimator.explore(
+                belief.mean, dimension, seed=self._seed, device=device
+            )
+            self.sampling_interval = estimate.pf_interval
+        elif self._population is None:
+            self._population = self._estimator.population(dimension, seed=self._seed, device=device)
+        return survey(belief, self._population, unanswered, seed)
+
+
+def _target(latest: Survey) -> Tensor:
+    """Log-weights for the failing points and the doubtful ones, as if the surrogate were vaguer."""
+    log_chance = torch.special.log_ndtr(-latest.certainty / 1.3)
+    weights = torch.log_softmax(latest.population.log_weights + log_chance, 0)
+    for part in (latest.mean <= 0, latest.unanswered):
+        if part.any():
+            masked = latest.population.log_weights.masked_fill(~part, -math.inf)
+            weights = torch.logaddexp(weights, torch.log_softmax(masked, 0) - 1)
+    return weights
+
+
+def _health(latest: Survey) -> float:
+    return effective_size(_target(latest))
+
+
+def _fit(latest: Survey, generator: torch.Generator) -> Mixture:
+    return Mixture.fit(latest.population.points, _target(latest), generator)

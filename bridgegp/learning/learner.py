@@ -1,0 +1,197 @@
+"""The one loop: ask for points and tell their results, until the estimate can be trusted."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.errors import InputError, SimulatorError
+from bridgegp.inputs.joint import Inputs
+from bridgegp.learning.audit import Audit
+from bridgegp.learning.conclusion import conclude
+from bridgegp.learning.knowledge import Knowledge
+from bridgegp.learning.method import ActiveLearning
+from bridgegp.learning.selection import select
+from bridgegp.learning.space import Space
+from bridgegp.learning.stopping import Accuracy, Decided, Step
+from bridgegp.learning.tracker import NEGLIGIBLE, Tracker
+from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.reliability.result import ReliabilityResult, failure_probability
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.tensors import CPU, derive_seed, to_numpy
+
+# A component this much rarer than its system is not worth runs of its own.
+_MINOR = 0.01
+# From here on a refit costs more than it gains, so a step adds a fixed share of the runs.
+_MANY_RUNS, _STEP_SHARE = 80, 12
+
+
+class Learner:
+    """Active learning with the model left out. Its choices follow from the seed and the runs.
+
+    Points are rows of the physical inputs that the model takes. Results may come back in any
+    order and in part, and runs that were never asked for are welcome.
+    """
+
+    def __init__(
+        self,
+        method: ActiveLearning,
+        inputs: Inputs,
+        limit_states: LimitStates,
+        model_inputs: Sequence[str],
+        *,
+        seed: int,
+        target_beta: float | None = None,
+        device: torch.device = CPU,
+    ) -> None:
+        self._method, self._rule, self._seed = method, method.rule, seed
+        if isinstance(self._rule, Decided) and target_beta is None:
+            raise InputError("stop=decided needs a target to decide on. Give target, such as 3.8.")
+        self._target_pf = None if target_beta is None else failure_probability(target_beta)
+        self._space = Space(inputs, model_inputs, device)
+        self._knowledge = Knowledge(method.surrogate, self._space, limit_states)
+        self._audit = Audit(self._knowledge)
+        self._trackers = [Tracker(method.estimator, derive_seed(seed, 1), None, self._target_pf)]
+        self._design_size = min(method.initial or max(10, 2 * len(self._space.seen)), method.budget)
+        # Points that must be run before the learner may stop: first the design, later the audit's.
+        self._due = self._space.initial_design(self._design_size, method.design, seed)
+        self._pending: dict[bytes, Tensor] = {}
+        self._awaited: set[bytes] = set()  # the pending points that were due
+        self._asked = 0
+        self._reviewed = 0  # runs at the last review
+        self._reason: str | None = None
+
+    @property
+    def history(self) -> Sequence[Step]:
+        return self._trackers[0].history
+
+    @property
+    def done(self) -> bool:
+        """True once no more runs are wanted. A further ``tell`` may change that."""
+        spent = len(self._knowledge) >= self._method.budget
+        if spent or not (len(self._due) or self._awaited):
+            self._review()
+        return spent or self._reason is not None
+
+    def ask(self, count: int | None = None) -> np.ndarray:
+        """At most ``count`` new points, by default one step's. They allow for pending ones."""
+        room = self._method.budget - len(self._knowledge) - len(self._pending)
+        room = 0 if self.done else max(room if count is None else min(room, count), 0)
+        due, self._due = self._due[:room], self._due[room:]
+        rows = self._register(due)
+        self._awaited.update(row.tobytes() for row in rows)
+        wanted = room if count is not None else min(room, self._step_size(len(due)))
+        if wanted > len(due):
+            rows = np.concatenate([rows, self._register(self._choose(wanted - len(due)))])
+        if room and not self._pending:
+            self._reason = "no_candidates"
+        return rows
+
+    def tell(self, runs: Evaluations) -> None:
+        keys = [row.tobytes() for row in runs.inputs]
+        unasked = [key not in self._pending for key in keys]
+        self.withdraw(runs.inputs)
+        self._knowledge.add(runs)
+        self._reason = None
+        if any(unasked) and len(self._due) and not self.history:
+            places = self._knowledge.places[-len(runs) :][unasked]
+            self._due = self._space.uncovered(self._due, places)
+
+    def withdraw(self, points: np.ndarray) -> None:
+        """Stop waiting for points that were asked for and will not be run."""
+        for row in points:
+            self._pending.pop(row.tobytes(), None)
+            self._awaited.discard(row.tobytes())
+
+    def result(self) -> ReliabilityResult:
+        """The estimate from the runs so far; not converged unless the learner is done."""
+        self._review()
+        if not self.history:
+            raise SimulatorError(
+                f"Too few of the {len(self._knowledge)} runs gave an answer to fit a surrogate."
+            )
+        spent = len(self._knowledge) >= self._method.budget
+        reason = self._reason or ("budget" if spent else "unfinished")
+        return conclude(self._knowledge, self._trackers, self._method, reason)
+
+    def _register(self, u: Tensor) -> np.ndarray:
+        rows = to_numpy(self._space.for_model(self._space.inputs.from_standard(u)))
+        self._pending.update((row.tobytes(), point) for row, point in zip(rows, u, strict=True))
+        self._asked += len(u)
+        return rows
+
+    def _step_size(self, due: int) -> int:
+        if not self.history:
+            return due or self._method.batch
+        runs = len(self._knowledge)
+        grown = runs // _STEP_SHARE if runs >= _MANY_RUNS and self._audited else 1
+        return max(self._method.batch, grown, due + bool(self._unsettled()))
+
+    def _choose(self, count: int) -> Tensor:
+        seed = derive_seed(self._seed, 4, self._asked)
+        if 2 * len(self._knowledge) >= self._design_size or not self._pending:
+            self._review()
+        if not self.history:  # nothing to learn from yet, so go on filling the space
+            return self._space.initial_design(count, self._method.design, seed)
+        trackers = self._unsettled() or self._trackers
+        neediest = max(trackers, key=lambda tracker: tracker.history[-1].misclassified)
+        pending = torch.cat([self._due, *(point[None] for point in self._pending.values())])
+        function = self._method.learning_function
+        return select(neediest.survey, function, count, pending, self._knowledge.is_visited)
+
+    @property
+    def _audited(self) -> bool:
+        """The classical rules stop as their papers do, without an audit."""
+        return isinstance(self._rule, Accuracy)
+
+    def _unsettled(self, *, repeated: bool = True) -> list[Tracker]:
+        """The trackers that do not meet the rule, or would not if their last step repeated."""
+        # The verdict is about the system alone.
+        trackers = self._trackers[:1] if isinstance(self._rule, Decided) else self._trackers
+        return [
+            tracker
+            for tracker in trackers
+            if not tracker.finds_nothing
+            and not self._rule.is_met(tracker.history if repeated else tracker.history[-1:] * 100)
+        ]
+
+    def _review(self) -> None:
+        """Refit on new runs, and decide whether to stop, to audit or to learn on."""
+        runs = len(self._knowledge)
+        if runs == self._reviewed or not self._knowledge.can_fit:
+            return
+        self._reviewed = runs
+        self._advance(thorough=False)
+        if len(self._due) or self._awaited:
+            return
+        if self._audited and not self._unsettled(repeated=False):
+            self._due = self._audit_points()
+            if not len(self._due) and not self._unsettled():
+                self._advance(thorough=True)
+                self._due = self._due if self._unsettled() else self._audit_points()
+        if not len(self._due) and not self._unsettled():
+            self._reason = "no_failure_found" if self._trackers[0].finds_nothing else "rule"
+
+    def _advance(self, *, thorough: bool) -> None:
+        knowledge = self._knowledge
+        seed = derive_seed(self._seed, 2, len(knowledge), thorough)
+        belief = knowledge.refit(seed, thorough=thorough)
+        if len(self._trackers) == 1 and len(knowledge.limit_names) > 1:
+            for component in range(len(knowledge.limit_names)):
+                own_seed = derive_seed(self._seed, 1, component)
+                self._trackers.append(Tracker(self._method.estimator, own_seed, component))
+        floor = 0.0
+        for tracker in self._trackers:
+            tracker.advance(
+                belief, knowledge.zone, len(knowledge), seed, floor=floor, thorough=thorough
+            )
+            floor = _MINOR * self._trackers[0].survey.pf
+
+    def _audit_points(self) -> Tensor:
+        assert isinstance(self._rule, Accuracy)
+        latest = self._trackers[0].survey
+        allowance = max(self._rule.tolerance * latest.pf, NEGLIGIBLE)
+        if isinstance(self._rule, Decided) and self._target_pf is not None:
+            allowance = max(allowance, abs(latest.pf - self._target_pf) / 10)
+        return self._audit.points(latest, allowance, derive_seed(self._seed, 3, self._reviewed))

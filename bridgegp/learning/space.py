@@ -1,0 +1,82 @@
+"""The slow model's own inputs: where to start in them, and how far apart two runs are."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from bridgegp.inputs.designs import latin_hypercube
+from bridgegp.inputs.joint import Inputs
+from bridgegp.tensors import as_tensor
+
+DESIGNS = ("wide", "inputs")
+
+
+class Space:
+    """Rows ``x`` hold all physical inputs; the model takes those in ``model_inputs``."""
+
+    def __init__(self, inputs: Inputs, model_inputs: Sequence[str], device: torch.device) -> None:
+        self.inputs = inputs
+        self.device = device
+        self.model_inputs = tuple(model_inputs)
+        self.seen = tuple(name for name in inputs.random_names if name in model_inputs)
+        # ±4 deviations, drawn in where many inputs would put every point absurdly far out.
+        self.extent = min(4.0, math.sqrt(3) * (1 + 3 / math.sqrt(len(self.seen))))
+        origin = torch.zeros(1, inputs.dimension, dtype=torch.float64, device=device)
+        self._median = inputs.from_standard(origin)
+
+    def initial_design(self, count: int, design: str, seed: int) -> Tensor:
+        """A Latin hypercube in standard space, the most ordinary points first.
+
+        "inputs" follows the input laws. "wide" is even over the tails, where failure lies, and
+        even over the range of a bounded input.
+        """
+        cube = as_tensor(latin_hypercube(count, self.inputs.dimension, seed), self.device)
+        u = torch.special.ndtri(cube)
+        if design == "wide":
+            for column, name in enumerate(self.inputs.random_names):
+                if bounds := self._bounds(name):
+                    x = bounds[0] + (bounds[1] - bounds[0]) * cube[:, column]
+                    u[:, column] = self.inputs.laws[name].to_standard(x)
+                else:
+                    u[:, column] = self.extent * (2 * cube[:, column] - 1)
+        return u[u.square().sum(1).argsort()]
+
+    def uncovered(self, design: Tensor, places: Tensor) -> Tensor:
+        """The points of ``design`` that no earlier run at ``places`` stands in for."""
+        spots = self.place_standard(design)
+        spacing = torch.cdist(spots, spots).fill_diagonal_(math.inf).amin(1)
+        return design[torch.cdist(spots, places).amin(1) > 0.6 * spacing.clamp(max=self.extent * 2)]
+
+    def place(self, x: Tensor) -> Tensor:
+        """Coordinates for distances between runs, in which the wide design fills a cube."""
+        columns = []
+        for name in self.seen:
+            values = x[:, self.inputs.names.index(name)]
+            if bounds := self._bounds(name):
+                columns.append(
+                    self.extent * (2 * (values - bounds[0]) / (bounds[1] - bounds[0]) - 1)
+                )
+            else:
+                columns.append(self.inputs.laws[name].to_standard(values).clamp(-40, 40))
+        return torch.stack(columns, dim=1)
+
+    def place_standard(self, u: Tensor) -> Tensor:
+        return self.place(self.inputs.from_standard(u))
+
+    def for_model(self, x: Tensor) -> Tensor:
+        return x[:, [self.inputs.names.index(name) for name in self.model_inputs]]
+
+    def complete(self, model_rows: Tensor) -> Tensor:
+        """Rows of all inputs, with those that the model does not take at their medians."""
+        x = self._median.repeat(len(model_rows), 1)
+        x[:, [self.inputs.names.index(name) for name in self.model_inputs]] = model_rows
+        return x
+
+    def _bounds(self, name: str) -> tuple[float, float] | None:
+        law = self.inputs.laws[name]
+        if not all(map(math.isfinite, law.support)):
+            return None
+        lower, upper = law.from_standard([-self.extent, self.extent])
+        return float(lower), float(upper)

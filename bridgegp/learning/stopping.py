@@ -1,0 +1,178 @@
+"""When to stop learning. A rule reads the history of steps and nothing else."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Protocol, runtime_checkable
+
+from bridgegp.checks import require_count, require_fraction, require_positive
+from bridgegp.reliability.result import Estimate, reliability_index
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step(Estimate):
+    """The estimate after one refit, with what the stopping rules need to know."""
+
+    surrogate_error: float  # the larger side of the surrogate's 95 % interval, as a share of Pf
+    misclassified: float  # the expected probability with the wrong sign, as a share of Pf
+    min_u: float
+    max_eff: float  # as a share of the candidates' mean absolute margin, so free of units
+    pf_bounds: tuple[float, float]  # Pf of the mean plus and minus two deviations
+    target_pf: float | None = None
+
+
+@runtime_checkable
+class StoppingRule(Protocol):
+    def is_met(self, history: Sequence[Step]) -> bool: ...
+
+
+def _latest(history: Sequence[Step], count: int) -> Sequence[Step]:
+    """The last ``count`` steps, or none while there are too few or one of them found no failure.
+
+    A probability that stays at 0 means that failure was not found yet, which is not stability.
+    """
+    steps = history[-count:]
+    return steps if len(steps) == count and all(step.pf > 0 for step in steps) else ()
+
+
+def _settled(values: Sequence[float], tolerance: float) -> bool:
+    changes = pairwise(values)
+    return bool(values) and all(abs(new - old) <= tolerance * abs(new) for old, new in changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accuracy:
+    """Stop once the surrogate's 95 % error on Pf is under ``tolerance``, as a share of Pf.
+
+    This is the default. Before it takes effect, the learner searches for missed regions.
+    """
+
+    tolerance: float = 0.03
+    repeats: int = 2
+
+    def __post_init__(self) -> None:
+        require_fraction("tolerance", self.tolerance)
+        require_count("repeats", self.repeats)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        steps = _latest(history, self.repeats)
+        return bool(steps) and all(
+            step.surrogate_error <= self.tolerance and step.misclassified <= 2 / 3 * self.tolerance
+            for step in steps
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Decided(Accuracy):
+    """Stop as soon as Pf is clearly on one side of the target, or else as ``Accuracy`` does."""
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        steps = history[-self.repeats :]
+        if len(steps) == self.repeats and {_side(step) for step in steps} in ({1}, {-1}):
+            return True
+        return super().is_met(history)
+
+
+def _side(step: Step) -> int:
+    """−1 under the target and 1 over it, by a factor to spare, as early intervals are rough."""
+    lower, upper = step.pf_interval
+    if step.target_pf is None:
+        return 0
+    return -1 if 3 * upper < step.target_pf else 1 if lower > 2 * step.target_pf else 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class PfStability:
+    """Stop once Pf has settled (Achhab, Jehel and Gatuingt, eq. 4)."""
+
+    tolerance: float = 0.005
+    repeats: int = 3
+
+    def __post_init__(self) -> None:
+        require_fraction("tolerance", self.tolerance)
+        require_count("repeats", self.repeats)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        return _settled([step.pf for step in _latest(history, self.repeats + 1)], self.tolerance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BetaStability:
+    """Stop once the reliability index has settled (Galvão et al. 2022, eq. 6)."""
+
+    tolerance: float = 0.02
+    repeats: int = 2
+
+    def __post_init__(self) -> None:
+        require_fraction("tolerance", self.tolerance)
+        require_count("repeats", self.repeats)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        return _settled([step.beta for step in _latest(history, self.repeats + 1)], self.tolerance)
+
+
+@dataclass(frozen=True, kw_only=True)
+class BetaBounds:
+    """Stop once β of the mean plus and minus two deviations differ by ``tolerance`` times β."""
+
+    tolerance: float = 0.01
+    repeats: int = 2
+
+    def __post_init__(self) -> None:
+        require_fraction("tolerance", self.tolerance)
+        require_count("repeats", self.repeats)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        steps = _latest(history, self.repeats)
+        return bool(steps) and all(self._is_narrow(step) for step in steps)
+
+    def _is_narrow(self, step: Step) -> bool:
+        upper, lower = map(reliability_index, step.pf_bounds)
+        return math.isfinite(upper - lower) and upper - lower <= self.tolerance * abs(step.beta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinU:
+    """Stop once every candidate lies ``threshold`` deviations from the boundary, as AK-MCS does."""
+
+    threshold: float = 2.0
+
+    def __post_init__(self) -> None:
+        require_positive("threshold", self.threshold)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        return any(step.min_u >= self.threshold for step in _latest(history, 1))
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaxEff:
+    """Stop once no expected feasibility exceeds ``tolerance`` times the mean absolute margin."""
+
+    tolerance: float = 0.001
+
+    def __post_init__(self) -> None:
+        require_positive("tolerance", self.tolerance)
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        return any(step.max_eff <= self.tolerance for step in _latest(history, 1))
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Spend the whole budget. The result then makes no claim to have converged."""
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        return False
+
+
+STOPS = {
+    "accuracy": Accuracy,
+    "decided": Decided,
+    "pf_stability": PfStability,
+    "beta_stability": BetaStability,
+    "beta_bounds": BetaBounds,
+    "min_u": MinU,
+    "max_eff": MaxEff,
+    "budget": Budget,
+}

@@ -1,0 +1,95 @@
+"""Follows one failure probability, the system's or a component's, from step to step."""
+
+from dataclasses import replace
+
+from bridgegp.learning.acquisition import ExpectedFeasibility
+from bridgegp.learning.belief import Belief
+from bridgegp.learning.focus import AdaptiveFocus, ClassicalFocus, Unanswered
+from bridgegp.learning.stopping import Step
+from bridgegp.learning.survey import Survey
+from bridgegp.reliability.adaptive import AdaptiveSampling
+from bridgegp.reliability.monte_carlo import MonteCarlo, binomial_interval
+from bridgegp.reliability.result import Estimate
+from bridgegp.reliability.subset import SubsetSimulation
+
+# Probabilities under this one (β = 8.2) are reported as a bound, not chased.
+NEGLIGIBLE = 1e-16
+
+
+class Tracker:
+    """``component`` is the index of a limit state, or None for the system."""
+
+    def __init__(
+        self,
+        estimator: MonteCarlo | SubsetSimulation | None,
+        seed: int,
+        component: int | None = None,
+        target_pf: float | None = None,
+    ) -> None:
+        self.component = component
+        self._target_pf = target_pf
+        self._estimator = estimator
+        self._seed = seed
+        self._focus = AdaptiveFocus() if estimator is None else ClassicalFocus(estimator, seed)
+        self.history: list[Step] = []
+        self.survey: Survey
+
+    def advance(
+        self,
+        belief: Belief,
+        unanswered: Unanswered,
+        calls: int,
+        seed: int,
+        *,
+        floor: float = 0.0,
+        thorough: bool = False,
+    ) -> None:
+        """Add the step at ``calls``, or redo it. Errors are shares of Pf, or of ``floor``."""
+        belief = replace(belief, component=self.component)
+        survey = self.survey = self._focus.survey(belief, unanswered, seed, thorough=thorough)
+        pf, scale = survey.pf, max(survey.pf, floor, 1e-300)
+        answered = ~survey.unanswered
+        eff = ExpectedFeasibility.score(survey.mean, survey.std, survey.mean) * answered
+        step = Step(
+            max(pf, floor),
+            survey.interval(pf, self._sampling_interval()),
+            calls,
+            surrogate_error=max(survey.surrogate_error) / scale,
+            misclassified=survey.misclassified / scale,
+            min_u=float(survey.certainty.abs().masked_fill(~answered, 1e100).min()),
+            max_eff=float(eff.max() / survey.mean.abs().mean().clamp(min=1e-300)),
+            pf_bounds=(max(survey.pf_at(2), floor), max(survey.pf_at(-2), floor)),
+            target_pf=self._target_pf,
+        )
+        if self.history and self.history[-1].calls == calls:
+            self.history.pop()
+        self.history.append(step)
+
+    @property
+    def finds_nothing(self) -> bool:
+        """True if the surrogate is sure that no candidate worth counting fails."""
+        step = self.history[-1]
+        if isinstance(self._estimator, MonteCarlo):
+            return step.pf == 0 and step.min_u >= 2
+        return self.survey.pf + self.survey.misclassified < NEGLIGIBLE
+
+    def conclude(self) -> Estimate:
+        """The estimate with its sampling error made small, where the estimator allows."""
+        survey, calls = self.survey, self.history[-1].calls
+        pf, sampling = survey.pf, self._sampling_interval()
+        if self._estimator is None and pf > NEGLIGIBLE:
+            precise = AdaptiveSampling().estimate(
+                survey.belief.mean,
+                survey.belief.inputs.dimension,
+                seed=self._seed,
+                device=survey.mean.device,
+                hint=self._focus.proposal,
+            )
+            pf, sampling = precise.pf, precise.pf_interval
+        lower, upper = survey.interval(pf, sampling)
+        return Estimate(pf, (lower, max(upper, NEGLIGIBLE)), calls)
+
+    def _sampling_interval(self) -> tuple[float, float] | None:
+        if isinstance(self._estimator, MonteCarlo):
+            return binomial_interval(int((self.survey.mean <= 0).sum()), self._estimator.samples)
+        return self._focus.sampling_interval

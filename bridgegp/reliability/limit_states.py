@@ -1,0 +1,94 @@
+"""How the model's outputs become margins, and the margins one system."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.checks import require_choice
+from bridgegp.errors import InputError
+from bridgegp.simulators.evaluations import Evaluations, Status
+from bridgegp.simulators.python import check_signature, function_name, read_outputs, taken_names
+from bridgegp.tensors import as_tensor, to_numpy
+
+SYSTEMS = ("series", "parallel")
+
+
+@dataclass(frozen=True)
+class LimitStates:
+    """Cheap functions of outputs and inputs, by name. Without any, each output is a margin."""
+
+    input_names: tuple[str, ...]
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    system: str = "series"
+    # Kinds of failed run that the user has declared to mean structural failure.
+    failure_kinds: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_choice("system", self.system, SYSTEMS)
+        for kind in self.failure_kinds:
+            require_choice("failure_kinds", kind, [s.value for s in Status if s != Status.OK])
+        for name, function in self.functions.items():
+            if not callable(function):
+                raise InputError(f"limit_states.{name} must be a function, got {function!r}.")
+
+    def model_inputs(self, model: Any) -> tuple[str, ...]:
+        """The inputs that ``model`` takes. The others must serve a limit state."""
+        cheap = {name for f in self.functions.values() for name in signature(f).parameters}
+        taken = taken_names(model, self.input_names)
+        check_signature(model, [n for n in self.input_names if n in taken or n not in cheap])
+        return taken
+
+    def names(self, output_names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(self.functions or output_names)
+
+    def margins(self, inputs: Tensor, outputs: Tensor, output_names: Sequence[str]) -> Tensor:
+        """Points × limit states, from rows of all physical inputs and of the model's outputs."""
+        if not self.functions:
+            return outputs
+        if shared := set(output_names) & set(self.input_names):
+            raise InputError(f"{', '.join(shared)} names both an input and an output; rename one.")
+        columns = dict(zip(self.input_names, to_numpy(inputs).T, strict=True))
+        columns.update(zip(output_names, to_numpy(outputs).T, strict=True))
+        margins = [_apply(name, f, columns, len(inputs)) for name, f in self.functions.items()]
+        values = as_tensor(np.column_stack(margins), outputs.device)
+        return values.masked_fill(outputs.isnan().any(1, keepdim=True), torch.nan)
+
+    def of_runs(self, inputs: Tensor, runs: Evaluations) -> Tensor:
+        """Runs × limit states: NaN for a failed run, but −∞ if its kind means failure."""
+        if runs.output_names:
+            outputs = as_tensor(runs.outputs, inputs.device)
+            margins = self.margins(inputs, outputs, runs.output_names)
+        else:
+            margins = torch.full_like(inputs[:, :1], torch.nan)
+        if not self.failure_kinds:
+            return margins
+        declared = torch.from_numpy(np.isin(runs.status, self.failure_kinds)).to(inputs.device)
+        return margins.masked_fill(declared[:, None], -torch.inf)
+
+    def governing(self, margins: Tensor) -> Tensor:
+        """For each row, the limit state that decides the system."""
+        return margins.argmin(1) if self.system == "series" else margins.argmax(1)
+
+    def combine(self, margins: Tensor) -> Tensor:
+        """The system's margin: a series system fails if any part does, a parallel one if all do."""
+        return margins.amin(1) if self.system == "series" else margins.amax(1)
+
+
+def _apply(
+    name: str, function: Callable[..., Any], columns: Mapping[str, np.ndarray], count: int
+) -> np.ndarray:
+    arguments = {key: columns[key] for key in taken_names(function, list(columns))}
+    try:
+        with np.errstate(all="ignore"):
+            (column,) = read_outputs(function(**arguments), count).values()
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The limit state {name} ({function_name(function)}) must take NumPy arrays and "
+            f"return one array of margins: {error}"
+        ) from error
+    return column

@@ -1,0 +1,40 @@
+"""An estimate against a target reliability index."""
+
+from bridgegp.checks import require_finite
+from bridgegp.errors import InputError
+from bridgegp.reliability.result import ReliabilityResult
+
+# EN 1990:2002, tables B2 (ultimate limit states) and C2 (irreversible serviceability).
+CLASSES = {
+    "RC1": {1: 4.2, 50: 3.3},
+    "RC2": {1: 4.7, 50: 3.8},
+    "RC3": {1: 5.2, 50: 4.3},
+    "SLS": {1: 2.9, 50: 1.5},
+}
+_SOUND_BOUNDS = ("no_failure_found", "too_few_failures", "unanswered")
+
+
+def target_beta(target: float | str) -> float:
+    """A number as it is; a class such as "RC2" for 50 years, or "RC2/1" for one year."""
+    if not isinstance(target, str):
+        require_finite("target", target)
+        if 0 < target < 0.1:
+            raise InputError(f"target must be an index β, got {target}, which looks like a Pf.")
+        return float(target)
+    name, _, years = target.upper().replace(" ", "").replace("CC", "RC").partition("/")
+    if name not in CLASSES or years not in ("", "1", "50"):
+        raise InputError(
+            f"target must be a reliability index, or one of {', '.join(CLASSES)} for 50 years "
+            f'(add "/1" for one year); got {target!r}.'
+        )
+    return CLASSES[name][int(years or 50)]
+
+
+def judge(result: ReliabilityResult, beta: float) -> str:
+    """The verdict: "met" or "not met" if the whole interval says so, otherwise "undecided"."""
+    # These stops leave an interval that is wide but sound. After any other that did not
+    # converge, a failure region may be missing from it.
+    if not result.converged and result.stop_reason not in _SOUND_BOUNDS:
+        return "undecided"
+    lowest, highest = result.beta_interval
+    return "met" if lowest >= beta else "not met" if highest < beta else "undecided"

@@ -1,0 +1,91 @@
+"""Models that are Python functions, called with the inputs by name."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from difflib import get_close_matches
+from functools import update_wrapper
+from typing import Any
+
+import numpy as np
+
+from bridgegp.errors import InputError
+
+# The name of the output of a model that returns a bare number.
+SOLE_OUTPUT = "output"
+
+
+class Vectorized:
+    """A function that takes one NumPy array for each input and answers for all points at once."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self.function = function
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.function(*arguments, **named)
+
+
+def vectorized(function: Callable[..., Any]) -> Vectorized:
+    """Mark a model as taking NumPy arrays in place of floats. It also serves as a decorator."""
+    if not callable(function):
+        raise InputError(f"vectorized expects a function, got {function!r}.")
+    return Vectorized(function)
+
+
+def function_name(function: object) -> str:
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def check_signature(model: Any, names: Sequence[str]) -> None:
+    """Refuse a model that cannot be called with exactly ``names``."""
+    taken = taken_names(model, names)
+    unused = [name for name in names if name not in taken]
+    if unused:
+        raise InputError(
+            f"{function_name(model)} has no argument for the input {', '.join(unused)}. "
+            "Add the argument, or remove the input."
+        )
+
+
+def taken_names(function: Any, offered: Sequence[str]) -> tuple[str, ...]:
+    """Those of ``offered`` that ``function`` takes, which must cover all that it needs."""
+    if not callable(function):
+        raise InputError(f"The model must be a function of the inputs, got {function!r}.")
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # compiled functions may publish no signature
+        return tuple(offered)
+    for parameter in parameters:
+        variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if variadic or parameter.default is not parameter.empty:
+            continue
+        if parameter.name not in offered or parameter.kind is parameter.POSITIONAL_ONLY:
+            near = get_close_matches(parameter.name, set(offered) - {parameter.name}, n=1)
+            raise InputError(
+                f"{function_name(function)} needs the argument {parameter.name}, but is called "
+                f"by name with {', '.join(offered)}." + (f" Is {near[0]} meant?" if near else "")
+            )
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        return tuple(offered)
+    own = {parameter.name for parameter in parameters}
+    return tuple(name for name in offered if name in own)
+
+
+def read_outputs(answer: Any, count: int) -> dict[str, np.ndarray]:
+    """A model's answer for ``count`` points, as one column for each output."""
+    named = answer if isinstance(answer, Mapping) else {SOLE_OUTPUT: answer}
+    if not named:
+        raise ValueError("the model returned no outputs")
+    columns = {}
+    for name, value in named.items():
+        column = np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
+        # True and False are refused: which of them means failure would be a guess.
+        if column.dtype.kind not in "iuf":
+            raise ValueError(f"expected a number or a dict of numbers, got {value!r:.80}")
+        if column.size != count:
+            raise ValueError(
+                f"expected {count} value{'s' * (count > 1)} of {name}, got shape {column.shape}; "
+                "return several outputs as a dict of name to value"
+            )
+        columns[str(name)] = column.astype(float).reshape(count)
+    return columns
