@@ -9,7 +9,7 @@ import openseespy.opensees as ops
 
 from bridgegp.cases import rc_deck
 
-# A load closer than this to a pier, in metres, goes straight into it: a shorter element is singular.
+# A load within this many metres of a pier goes straight into it, to avoid a near-singular element.
 SHORTEST = 1e-3
 _T = np.linspace(0, 1, 41)
 _HERMITE = np.array(

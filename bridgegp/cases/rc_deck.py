@@ -12,7 +12,7 @@ from torch import Tensor
 import bridgegp as bg
 from bridgegp.structures.batches import aligned, require
 from bridgegp.structures.beam import Beam
-from bridgegp.structures.loads import LineLoad, PointLoad
+from bridgegp.structures.loads import LineLoad, Load, PointLoad
 from bridgegp.structures.materials import Concrete, Steel
 from bridgegp.structures.sections import Fibres, Section, rectangle
 from bridgegp.structures.solver import BeamSolver
@@ -46,7 +46,7 @@ def deck(x1: Any, x2: Any, *, layers: int = LAYERS) -> Beam:
         shear_stiffness=shear_modulus * 5 / 6 * WIDTH * DEPTH,
     )
     points = [PointLoad(position, POINT_FORCE) for position in POINT_POSITIONS]
-    loads = (LineLoad(SELF_WEIGHT, 0.0, LENGTH), *points)
+    loads: list[Load] = [LineLoad(SELF_WEIGHT, 0.0, LENGTH), *points]
     return Beam([0.0, x1, MIDDLE_PIER, x2, LENGTH], ["pin"] * 5, section, loads)
 
 
