@@ -22,7 +22,7 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
     ) as live:
-        task = live.add_task(f"{title}: first model runs", total=None)
+        task = live.add_task(f"Running {title}", total=None)
         yield lambda line: live.update(task, description=line)
 
 

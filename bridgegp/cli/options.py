@@ -73,7 +73,8 @@ def build_option(
         return Built(target, {"name": name})
 
     settings |= parts or {}
-    arguments, resolved = {}, {"name": name}
+    arguments: dict[str, Any] = {}
+    resolved = {"name": name}
     for setting, parameter in accepted.items():
         value = settings.get(setting, preset.get(setting))
         if value is None and setting in settings and "None" in str(parameter.annotation):

@@ -20,7 +20,7 @@ def plotted_data(
         **input_data(inputs, labels),
         "history": [[step.calls, step.pf, *step.pf_interval] for step in result.history],
         "runs": _runs(result),
-        "map": _map(result, inputs) if inputs.dimension == 2 and result.surrogate else None,
+        "map": _map(result, inputs) if inputs.dimension == 2 and result.predict_margin else None,
     }
 
 
@@ -30,7 +30,7 @@ def _runs(result: ReliabilityResult) -> dict[str, Any] | None:
     rows = kept_rows(result.evaluations)
     return {
         "number": rows + 1,
-        "learned": (rows >= result.initial_calls) & (result.surrogate is not None),
+        "learned": (rows >= result.initial_calls) & (result.predict_margin is not None),
         "inputs": result.evaluations.inputs[rows],
         "margin": np.asarray(result.margins)[rows],
         "status": [str(status) for status in result.evaluations.status[rows]],
@@ -39,7 +39,7 @@ def _runs(result: ReliabilityResult) -> dict[str, Any] | None:
 
 def _map(result: ReliabilityResult, inputs: Inputs) -> dict[str, Any]:
     """The surrogate's mean and deviation on a grid; rows follow the second random input."""
-    assert result.evaluations is not None
+    assert result.evaluations is not None and result.predict_margin is not None
     columns = [inputs.names.index(name) for name in inputs.random_names]
     axes = [
         _axis(inputs.laws[inputs.names[column]], result.evaluations.inputs[:, column])
@@ -47,7 +47,7 @@ def _map(result: ReliabilityResult, inputs: Inputs) -> dict[str, Any]:
     ]
     points = np.tile(result.evaluations.inputs[0], (_GRID**2, 1))  # which carries the constants
     points[:, columns] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-    mean, std = (np.reshape(values, (_GRID, _GRID)) for values in result.surrogate.predict(points))
+    mean, std = (np.reshape(values, (_GRID, _GRID)) for values in result.predict_margin(points))
     return {"x": axes[0], "y": axes[1], "mean": _rounded(mean), "std": _rounded(std)}
 
 

@@ -38,7 +38,8 @@ def failure_map(plotted: dict[str, Any]) -> str:
     axis.set_xlabel(plotted["inputs"][columns[0]]["label"])
     axis.set_ylabel(plotted["inputs"][columns[1]]["label"])
     axis.spines[:].set_visible(True)
-    figure.legend(handles=[*regions, *axis.get_legend_handles_labels()[0]], loc="outside right")
+    markers, _ = axis.get_legend_handles_labels()
+    figure.legend(handles=[*regions, *markers], loc="outside right upper")
     return figures.embedded(figure)
 
 

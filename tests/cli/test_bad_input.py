@@ -73,7 +73,8 @@ def test_a_wrong_or_inapplicable_key(command, study, line, phrases):
     [
         ("sed=1", ["command line: sed", "Did you mean seed?"]),
         ("inputs.r.std=0", ["command line: inputs.r.std"]),
-        ("inputs.r.cov=0.1", ["study.yaml with inputs.r.cov=0.1: inputs.r."]),
+        ("inputs.r.cov=0.1", ["command line: inputs.r.cov"]),
+        ("inputs.r.law=uniform", ["study.yaml with inputs.r.law=uniform: inputs.r.mean"]),
         ("inputs.rr.mean=1", ["inputs.rr"]),
         ("inputs.r.mean.x=1", ["inputs.r.mean.x cannot be set"]),
         ("~inputs.r.sd", ["inputs.r.sd", "Did you mean std?"]),

@@ -2,6 +2,7 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.stats import norm
 
@@ -26,7 +27,7 @@ def test_a_study_from_file_to_run_folder(command):
     with Path("first/evaluations.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert len(rows) == result["calls"]
-    assert all(float(row["g"]) == float(row["r"]) - float(row["s"]) for row in rows)
+    assert all(float(row["output"]) == float(row["r"]) - float(row["s"]) for row in rows)
 
     report = Path("first/report.html").read_bytes()
     Path("first/report.html").unlink()
@@ -69,6 +70,14 @@ def test_a_spent_budget_is_exit_code_3_and_said_first(command):
     assert page.index("Not converged") < page.index("Failure probability Pf")
 
 
+def test_a_model_with_several_outputs_gets_a_map_of_the_system(command):
+    Path("pair.py").write_text("def margins(r, s):\n    return {'a': r - s, 'b': 4.5 - s}\n")
+    command("run study.yaml simulator.python=pair.py:margins method.budget=14 out=pair")
+    grid = json.loads(Path("pair/report.json").read_text())["map"]
+    r, s = np.meshgrid(grid["x"], grid["y"])
+    assert np.mean((np.array(grid["mean"]) > 0) == ((r > s) & (s < 4.5))) > 0.97
+
+
 def test_an_infinite_index_is_null(command):
     ended = command(f"{QUICK} inputs.r.mean=50 out=safe")
     result = ended.result("safe")
@@ -89,9 +98,9 @@ def test_a_model_that_stops_leaves_a_message_and_no_folder(command, function, me
 def test_a_terminal_gets_a_live_display(command, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
-    ended = command(QUICK)
+    ended = command("run study.yaml method.budget=10")
     assert "\x1b[" in ended.err
-    assert "100,000 runs" in ended.err
+    assert "10 runs: Pf" in ended.err
 
 
 def test_fresh_folders_never_collide(study, monkeypatch):

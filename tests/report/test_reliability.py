@@ -25,6 +25,7 @@ RESULT = {
     "pf": 0.0671,
     "pf_interval": [0.065, 0.069],
     "failures_seen": 4,
+    "unanswered_probability": 0.16,
     "method": "active_learning",
     "seed": 0,
     "simulator_seconds": 1.0,
@@ -33,11 +34,9 @@ RESULT = {
 }
 
 
-class Plane:
+def plane(x):
     """g = the constant, in the first column, less the first random input."""
-
-    def predict(self, x):
-        return x[:, 0] - x[:, 1], np.full(len(x), 0.1)
+    return x[:, 0] - x[:, 1], np.full(len(x), 0.1)
 
 
 @pytest.fixture
@@ -61,7 +60,7 @@ def stored(tmp_path):
             history=tuple(history),
             evaluations=runs,
             margins=runs.outputs[:, 0],
-            surrogate=surrogate,
+            predict_margin=surrogate,
         )
         write_json(tmp_path / "report.json", plotted_data(result, inputs, {"x0": MARKUP}))
         return json.loads((tmp_path / "report.json").read_text())
@@ -70,7 +69,7 @@ def stored(tmp_path):
 
 
 def test_the_map_holds_the_surrogate_at_physical_points_and_spans_the_runs(stored):
-    plotted = stored(2, surrogate=Plane())
+    plotted = stored(2, surrogate=plane)
     grid, points = plotted["map"], np.array(plotted["runs"]["inputs"])
     expected = np.tile(1.5 - np.array(grid["x"]), (len(grid["y"]), 1))
     np.testing.assert_allclose(grid["mean"], expected, rtol=1e-3)
@@ -81,16 +80,24 @@ def test_the_map_holds_the_surrogate_at_physical_points_and_spans_the_runs(store
 @pytest.mark.parametrize(
     ("dimension", "surrogate", "heading"),
     [
-        (1, Plane(), "The margin against each input"),
-        (2, Plane(), "Where it fails"),
+        (1, plane, "The margin against each input"),
+        (2, plane, "Where it fails"),
         (2, None, "Where it fails"),
-        (12, Plane(), "The 3 inputs least correlated"),
+        (12, plane, "The 3 inputs least correlated"),
     ],
 )
 def test_the_page_is_ordered_escaped_and_self_contained(stored, dimension, surrogate, heading):
     settings = dict(matplotlib.rcParams.find_all("axes|font|text"))
     page = render_report(RESULT, stored(dimension, surrogate=surrogate))
-    order = ["about 1 in 15", "0.0650 to 0.0690", "Convergence", heading, "<h2>Inputs", "no answer"]
+    order = [
+        "about 1 in 15",
+        "0.0650 to 0.0690",
+        "0.160",
+        "Convergence",
+        heading,
+        "<h2>Inputs",
+        "no answer",
+    ]
     assert sorted(order, key=page.index) == order
     assert "<script" not in page
     assert "&lt;script&gt;" in page

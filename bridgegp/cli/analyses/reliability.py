@@ -24,8 +24,6 @@ class Schema(ModelStudy):
 
 def prepare(study: Schema, base: Path) -> Plan:
     from bridgegp.cli.inputs import build_inputs, input_labels
-    from bridgegp.learning.assess import assess
-    from bridgegp.report.reliability_data import plotted_data
 
     inputs = build_inputs(study, base)
     model = build_simulator(study.simulator, base, inputs.value.names)
@@ -40,6 +38,9 @@ def prepare(study: Schema, base: Path) -> Plan:
     )
 
     def run(_folder: Path, show: Callable[[str], None]) -> Outcome:
+        from bridgegp.learning.assess import assess
+        from bridgegp.report.reliability_data import plotted_data
+
         result = assess(
             model.value,
             inputs.value,
@@ -80,6 +81,7 @@ def _fields(result: "ReliabilityResult", method: str) -> dict[str, Any]:
         "pf_interval": result.pf_interval,
         "beta_interval": result.beta_interval,
         "failures_seen": result.failures_seen,
+        "unanswered_probability": result.unanswered_probability,
         "method": method,
         "seed": result.seed,
         "simulator_seconds": result.simulator_seconds,
