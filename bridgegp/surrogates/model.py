@@ -125,7 +125,7 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
     def batch_shape(self) -> torch.Size:
         return self.process.y.shape[:-2]
 
-    def posterior(
+    def posterior(  # type: ignore[override]
         self,
         X: Tensor,
         output_indices: list[int] | None = None,
@@ -196,7 +196,7 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
     def load_state_dict(self, *args: Any, **kwargs: Any) -> None:
         raise InputError(f"A fitted model keeps its hyperparameters. {REFIT}")
 
-    def _apply(self, fn: Callable[[Tensor], Tensor]) -> "KrigingModel":
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "KrigingModel":
         """Follow ``to``, ``cuda`` and ``cpu`` to another device, staying in float64."""
         process = self.process.to(fn(self.process.nugget).device)
         self.__dict__ = self._with(process).__dict__ | {"training": self.training}
