@@ -32,6 +32,9 @@ def guarded(action: Callable[[], int]) -> int:
         return BAD_INPUT
     except (SimulatorError, OSError) as error:
         print(error, file=sys.stderr)
+    except SystemExit as error:
+        # Its code, often 0, must not pass for ours.
+        print(f"The model called exit({error.code!r}) instead of returning.", file=sys.stderr)
     except Exception:
         traceback.print_exc()
     return FAILED

@@ -42,6 +42,7 @@ class Plan:
 @dataclass(frozen=True)
 class Job:
     name: str  # of the case or the study file
+    source: str  # how messages refer to it
     study: Study
     plan: Plan
     out: Path | None
@@ -67,14 +68,16 @@ def prepare_job(path: Path | None, overrides: Overrides) -> Job:
     except InputError as error:
         raise InputError(f"{_origin(str(error), source, overrides)}: {error}") from None
     out = Path(study.out).expanduser() if study.out else None
-    return Job(name, study, plan, out if out is None or "out" in overrides else base / out)
+    if out is not None and "out" not in overrides:
+        out = base / out
+    return Job(name, source, study, plan, out)
 
 
 def run_job(path: Path | None, overrides: Overrides) -> int:
     job = prepare_job(path, overrides)
     title = job.study.title or job.name
     with folder.run_folder(job.out, job.name) as out:
-        with display.progress(title) as show:
+        with display.progress(title) as show, prefixed(f"{job.source}: "):
             outcome = job.plan.run(out, show)
         result = {"analysis": job.study.analysis, "title": title, **outcome.result}
         _store(out, job, outcome, result | {"version": __version__})

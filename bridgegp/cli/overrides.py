@@ -74,6 +74,7 @@ def apply_overrides(study: dict[str, Any], overrides: Overrides) -> dict[str, An
     # Shallow keys first, so that ``method.samples=10 method=monte_carlo`` keeps its samples.
     for key in sorted(overrides, key=lambda key: key.count(".")):
         *parents, last = key.split(".")
+        _check_input_name(study, key, overrides)
         value, section = overrides[key], _descend(study, parents, key)
         if value == _REMOVE:
             if last not in section:
@@ -87,6 +88,14 @@ def apply_overrides(study: dict[str, Any], overrides: Overrides) -> dict[str, An
         else:
             section[last] = deepcopy(value)
     return study
+
+
+def _check_input_name(study: dict[str, Any], key: str, overrides: Overrides) -> None:
+    """A setting of an unknown input is a slip, unless the input is also given a law."""
+    match key.split("."), study.get("inputs"):
+        case ["inputs", name, _, *_], dict(known):
+            if name not in known and f"inputs.{name}.law" not in overrides:
+                raise InputError(f"{key} names no input of the study. {suggest(name, known)}")
 
 
 def _descend(study: dict[str, Any], parents: list[str], key: str) -> dict[str, Any]:

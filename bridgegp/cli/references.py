@@ -16,7 +16,11 @@ from bridgegp.errors import InputError
 def absolute_reference(reference: object, base: Path, key: str) -> str:
     """``reference`` with its file, if it names one, independent of the working folder."""
     source, _, name = str(reference).rpartition(":")
-    if not isinstance(reference, str) or not source or not name.isidentifier():
+    if (
+        not isinstance(reference, str)
+        or not source
+        or not all(map(str.isidentifier, name.split(".")))
+    ):
         raise InputError(
             f"{key} must look like model.py:name or package.module:name, got {reference!r}."
         )
@@ -44,14 +48,20 @@ def load_reference(reference: str, key: str) -> Any:
         raise InputError(
             f"{key} names {source}, which failed to load{where}: {type(error).__name__}: {error}"
         ) from None
-    if not hasattr(module, name):
-        defined = [
-            public
-            for public, value in vars(module).items()
-            if not public.startswith("_") and not isinstance(value, ModuleType)
-        ]
-        raise InputError(f"{key} names {name}, which {source} lacks. {suggest(name, defined)}")
-    return getattr(module, name)
+    return _attribute(module, name, f"{key} names {name}, which {source} lacks.")
+
+
+def _attribute(holder: Any, dotted: str, complaint: str) -> Any:
+    for name in dotted.split("."):
+        if not hasattr(holder, name):
+            defined = [
+                public
+                for public, value in getattr(holder, "__dict__", {}).items()
+                if not public.startswith("_") and not isinstance(value, ModuleType)
+            ]
+            raise InputError(f"{complaint} {suggest(name, defined)}")
+        holder = getattr(holder, name)
+    return holder
 
 
 def _import_file(path: Path) -> ModuleType:

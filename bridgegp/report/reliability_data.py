@@ -16,17 +16,19 @@ _TAIL = 1e-4
 def plotted_data(
     result: ReliabilityResult, inputs: Inputs, labels: Mapping[str, str]
 ) -> dict[str, Any]:
+    # Runs can be drawn only where each has a value for every input.
+    complete = bool(result.evaluations and result.evaluations.input_names == inputs.names)
+    mapped = complete and inputs.dimension == 2 and result.predict_margin is not None
     return {
         **input_data(inputs, labels),
         "history": [[step.calls, step.pf, *step.pf_interval] for step in result.history],
-        "runs": _runs(result),
-        "map": _map(result, inputs) if inputs.dimension == 2 and result.predict_margin else None,
+        "runs": _runs(result) if complete else None,
+        "map": _map(result, inputs) if mapped else None,
     }
 
 
-def _runs(result: ReliabilityResult) -> dict[str, Any] | None:
-    if not result.evaluations:
-        return None
+def _runs(result: ReliabilityResult) -> dict[str, Any]:
+    assert result.evaluations is not None
     rows = kept_rows(result.evaluations)
     return {
         "number": rows + 1,

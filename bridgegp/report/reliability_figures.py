@@ -56,7 +56,7 @@ def margin_panels(plotted: dict[str, Any]) -> str:
     figure, axes = figures.drawing(0.8 + 2.2 * down, down, across, sharey=True)
     for axis, column in zip(axes, columns, strict=False):
         axis.axhline(0, color=INK, linewidth=0.8)
-        _scatter_runs(axis, points[:, column], margins, runs, size=18)
+        _scatter_runs(axis, points[:, column], margins, runs, size=26)
         axis.set_xlabel(plotted["inputs"][column]["label"])
         axis.xaxis.set_major_locator(MaxNLocator(4))
     for axis in axes[::across]:
@@ -121,8 +121,11 @@ def _scatter_runs(
                 look = {"facecolors": face, "edgecolors": edge, "lw": 0.5 if filled else 1.2}
                 look |= {"marker": marker, "clip_on": False, "zorder": 3}
                 axis.scatter(x[chosen], y[chosen], size, label=f"{kind}, {state}", **look)
-    if (lost := np.isnan(margins) & np.isfinite(y)).any():
-        axis.scatter(x[lost], y[lost], size, INK, marker="x", label="no answer", zorder=3)
+    if (lost := np.isnan(margins)).any():
+        look = {"marker": "x", "label": "no answer", "clip_on": False, "zorder": 3}
+        if np.isnan(y[lost]).all():  # y is the margin, so these go along the top edge
+            y, look["transform"] = np.ones(len(x)), axis.get_xaxis_transform()
+        axis.scatter(x[lost], y[lost], size, INK, **look)
 
 
 def _random_columns(plotted: dict[str, Any]) -> list[int]:

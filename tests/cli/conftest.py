@@ -37,6 +37,10 @@ def broken(r, s):
     raise RuntimeError("the licence server is down")
 
 
+def exits(r, s):
+    raise SystemExit(0)
+
+
 def interrupted(r, s):
     raise KeyboardInterrupt
 """

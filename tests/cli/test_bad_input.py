@@ -46,6 +46,8 @@ def test_a_mistake_in_the_study(command, study, old, new, phrases):
         ("correlation: [r, s, 0.5]", ["correlation"]),
         ("correlation_kind: spearman", ["correlation_kind", "pearson"]),
         ("analysis: reliabilty", ["analysis", "Did you mean reliability?"]),
+        ("target: RC9", ["target", "RC2"]),
+        ("system: serial", ["system", "series"]),
         ("seed: -1", ["seed"]),
         ("seed: 1.5", ["seed should be a whole number"]),
         ("method: subset", ["method has no option", "subset_simulation"]),
@@ -74,8 +76,8 @@ def test_a_wrong_or_inapplicable_key(command, study, line, phrases):
         ("sed=1", ["command line: sed", "Did you mean seed?"]),
         ("inputs.r.std=0", ["command line: inputs.r.std"]),
         ("inputs.r.cov=0.1", ["command line: inputs.r.cov"]),
-        ("inputs.r.law=uniform", ["study.yaml with inputs.r.law=uniform: inputs.r.mean"]),
-        ("inputs.rr.mean=1", ["inputs.rr"]),
+        ("inputs.r.law=constant", ["study.yaml with inputs.r.law=constant: inputs.r.mean"]),
+        ("inputs.rr.mean=1", ["inputs.rr", "Did you mean r?"]),
         ("inputs.r.mean.x=1", ["inputs.r.mean.x cannot be set"]),
         ("~inputs.r.sd", ["inputs.r.sd", "Did you mean std?"]),
         ("seed=0,1", ["seed", "-m"]),
@@ -101,6 +103,10 @@ def test_a_correlation_that_the_laws_cannot_reach(command):
     skewed = "{law:lognormal,mean:1,std:2}"
     ended = command(f"run study.yaml inputs.r={skewed} inputs.s={skewed} correlation=[[r,s,-0.9]]")
     assert_refused(ended, "correlation", "-0.2")  # the least is −1 / (1 + cov²)
+
+
+def test_a_stop_that_needs_a_target(command):
+    assert_refused(command("run study.yaml stop=decided out=new"), "study.yaml: stop", "target")
 
 
 def test_a_model_file_that_does_not_load(command):

@@ -3,14 +3,14 @@
 import pytest
 
 import bridgegp as bg
-from bridgegp.cases import rc_deck
+from bridgegp.cases import rc_deck, reference
 from bridgegp.cli.groups import group_names, load_option, option_names
 from bridgegp.cli.inputs import build_inputs
 from bridgegp.cli.job import prepare_job
 from bridgegp.cli.options import build_method, build_option
 from bridgegp.cli.overrides import parse_overrides
 from bridgegp.learning.acquisition import U
-from bridgegp.learning.stopping import PfStability
+from bridgegp.learning.stopping import STOPS, PfStability
 
 
 def resolved(study, line, words):
@@ -74,6 +74,14 @@ def test_every_option_builds_and_its_record_builds_the_same(group):
 @pytest.mark.parametrize("case", option_names("case"))
 def test_every_case_is_a_valid_study(case):
     assert prepare_job(None, {"case": case}).study.title == load_option("case", case)["title"]
+
+
+def test_every_stop_and_reference_problem_has_an_option():
+    assert {name: type(build_option("stop", {"name": name}).value) for name in STOPS} == STOPS
+    for name in reference.PROBLEMS:
+        case = load_option("case", name)
+        assert case["inputs"].endswith(f":{name}.inputs")
+        assert case["simulator"]["python"].endswith(f":{name}.margin")
 
 
 def test_the_deck_case_has_the_inputs_of_its_module(tmp_path):

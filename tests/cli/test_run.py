@@ -78,6 +78,27 @@ def test_a_model_with_several_outputs_gets_a_map_of_the_system(command):
     assert np.mean((np.array(grid["mean"]) > 0) == ((r > s) & (s < 4.5))) > 0.97
 
 
+@pytest.mark.parametrize(("target", "beta", "verdict"), [("RC2", 3.8, "not met"), (1, 1, "met")])
+def test_the_verdict_against_a_target_comes_first(command, target, beta, verdict):
+    ended = command(f"{QUICK} target={target} out=judged")
+    result = ended.result("judged")
+    assert (ended.code, result["target_beta"], result["verdict"]) == (0, beta, verdict)
+    assert f"β = {beta}: {verdict}" in ended.out
+    assert f"The target β = {beta} is {verdict}" in Path("judged/report.html").read_text()
+
+
+def test_a_parallel_system_and_its_components(command):
+    Path("pair.py").write_text(
+        "import bridgegp as bg\nboth = bg.vectorized(lambda r, s: {'a': r - 5, 'b': 3.6 - s})"
+    )
+    ended = command(f"{QUICK} simulator.python=pair.py:both system=parallel out=pair")
+    result = ended.result("pair")
+    assert result["pf"] == pytest.approx(0.5 * norm.cdf(-1), rel=0.05)
+    assert result["components"]["b"]["beta"] == pytest.approx(1, abs=0.03)
+    assert "Pf of b" in ended.out
+    assert "all of these fail" in Path("pair/report.html").read_text()
+
+
 def test_an_infinite_index_is_null(command):
     ended = command(f"{QUICK} inputs.r.mean=50 out=safe")
     result = ended.result("safe")
@@ -85,7 +106,8 @@ def test_an_infinite_index_is_null(command):
 
 
 @pytest.mark.parametrize(
-    ("function", "message"), [("broken", "licence server is down"), ("interrupted", "Interrupted")]
+    ("function", "message"),
+    [("broken", "licence server is down"), ("interrupted", "Interrupted"), ("exits", "exit(0)")],
 )
 def test_a_model_that_stops_leaves_a_message_and_no_folder(command, function, message):
     ended = command(f"run study.yaml simulator.python=model.py:{function} out=stopped")

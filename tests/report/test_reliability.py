@@ -25,6 +25,8 @@ RESULT = {
     "pf": 0.0671,
     "pf_interval": [0.065, 0.069],
     "failures_seen": 4,
+    "verdict": None,
+    "components": {},
     "unanswered_probability": 0.16,
     "method": "active_learning",
     "seed": 0,
@@ -96,7 +98,7 @@ def test_the_page_is_ordered_escaped_and_self_contained(stored, dimension, surro
         "Convergence",
         heading,
         "<h2>Inputs",
-        "no answer",
+        "(non finite)",
     ]
     assert sorted(order, key=page.index) == order
     assert "<script" not in page

@@ -11,6 +11,7 @@ examples:
 import argparse
 from importlib.resources import files
 from pathlib import Path
+from textwrap import fill
 
 from bridgegp.errors import InputError
 
@@ -58,5 +59,5 @@ def _packaged_options() -> str:
         entries = group.iterdir() if group.is_dir() else ()
         names = sorted(entry.name[:-5] for entry in entries if entry.name.endswith(".yaml"))
         if names:
-            lines.append(f"  {group.name}: {', '.join(names)}")
+            lines.append(fill(f"  {group.name}: {', '.join(names)}", 90, subsequent_indent="    "))
     return "\n".join(lines)

@@ -22,6 +22,8 @@ def context(result: dict[str, Any], plotted: dict[str, Any]) -> dict[str, Any]:
 
 def _headline(result: dict[str, Any]) -> str:
     pf = result["pf"]
+    if result["verdict"]:
+        return f"The target β = {result['target_beta']:g} is {result['verdict']}"
     if not result["converged"]:
         return "The failure probability is not established"
     if pf == 0:

@@ -1,0 +1,4 @@
+title: Reference problem RP107
+inputs: bridgegp.cases.reference:rp107.inputs
+simulator:
+  python: bridgegp.cases.reference:rp107.margin

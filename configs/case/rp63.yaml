@@ -1,0 +1,4 @@
+title: Reference problem RP63
+inputs: bridgegp.cases.reference:rp63.inputs
+simulator:
+  python: bridgegp.cases.reference:rp63.margin

@@ -1,0 +1,9 @@
+# The classical AK-SS.
+defaults:
+  - active_learning
+  - _self_
+
+acquisition: u
+stop: beta_bounds
+estimator: subset_simulation
+design: inputs

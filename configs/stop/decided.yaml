@@ -1,0 +1,1 @@
+_target_: bridgegp.learning.stopping.Decided
