@@ -8,6 +8,7 @@ from typing import Any
 from torch import Tensor
 
 from bridgegp.learning.space import Space
+from bridgegp.surrogates.kernels import KERNELS
 from bridgegp.surrogates.kriging import Kriging
 from bridgegp.surrogates.response import Coordinates, Response
 
@@ -18,9 +19,6 @@ _PRICE_OF_LOGARITHMS = 1.0
 # Contestants this far behind sit out until the number of runs has doubled.
 _HOPELESS = 15.0
 _GROWTH = 1.15
-_KERNELS = ("matern52", "squared_exponential")
-_COMPRESS = (False, True)
-_QUANTILE = 0.3
 
 
 @dataclass
@@ -50,9 +48,9 @@ class Contest:
             self._field = [_Contestant(surrogate)]
         else:
             options = product(
-                _KERNELS,
+                KERNELS,
                 (False, True) if self._positive else (False,),
-                _COMPRESS if outputs_are_margins else (False,),
+                (False, True) if outputs_are_margins else (False,),
             )
             self._field = [_contestant(*option) for option in options]
         self._leader = self._field[0]
@@ -81,14 +79,17 @@ class Contest:
     ) -> Response | None:
         """The leader without its assumption of infinite smoothness, if it makes one."""
         leader = self._leader
-        for entrant in self._field:
-            if entrant is leader:  # each twin with a rougher kernel comes earlier in the field
-                break
-            if (entrant.logarithmic, entrant.compressed) == (leader.logarithmic, leader.compressed):
-                if entrant.runs < len(x):
-                    self._fit(entrant, x, y, output_names, seed, restart=False)
-                return entrant.response
-        return None
+        if len(self._field) == 1 or leader.settings.kernel != "squared_exponential":
+            return None
+        twin = next(
+            entrant
+            for entrant in self._field
+            if (entrant.settings.kernel, entrant.logarithmic, entrant.compressed)
+            == ("matern52", leader.logarithmic, leader.compressed)
+        )
+        if twin.runs < len(x):
+            self._fit(twin, x, y, output_names, seed, restart=False)
+        return twin.response
 
     def _fit(
         self,
@@ -128,4 +129,4 @@ def _contestant(kernel: str, logarithmic: bool, compressed: bool) -> _Contestant
 def _output_scales(y: Tensor) -> tuple[float, ...]:
     """A modest margin among the first runs, which are spread out and not drawn towards zero."""
     first = y[: max(10, len(y) // 4)].abs()
-    return tuple(first.quantile(_QUANTILE, dim=0).clamp(min=1e-6 * first.amax(0) + 1e-300).tolist())
+    return tuple(first.quantile(0.3, dim=0).clamp(min=1e-6 * first.amax(0) + 1e-300).tolist())

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from bridgegp.errors import InputError
 from bridgegp.learning.belief import Belief
-from bridgegp.learning.calibration import Calibration
+from bridgegp.learning.calibration import inflation
 from bridgegp.learning.contest import Contest
 from bridgegp.learning.selection import coincide
 from bridgegp.learning.space import Space
@@ -35,10 +35,7 @@ class Knowledge:
             self._modelled = replace(limit_states, functions={})
         self._contest = Contest(surrogate, space, not self._modelled.functions)
         self._answers_only = Contest(surrogate, space, outputs_are_margins=False)
-        self._calibration = Calibration()
         self._parts: list[Evaluations] = []
-        self._fitted = 0  # runs that the belief has seen
-        self.belief: Belief | None = None
         self.zone: UnansweredZone
 
     def __len__(self) -> int:
@@ -66,16 +63,10 @@ class Knowledge:
     def refit(self, seed: int, *, thorough: bool = False) -> Belief:
         y, names = self._responses(seed)
         self.responses, known = y, y.isfinite().all(1)
-        if self.belief is not None:
-            new = self.succeeded & known
-            new[: self._fitted] = False
-            self._calibration.observe(self.belief.response, self.x[new], y[new])
-        self._fitted, self._training = len(self), (self.x[known], y[known], names)
+        self._training = self.x[known], y[known], names
         response = self._contest.refit(*self._training, seed, full=thorough)
-        inflation = self._calibration.inflation(y[known])
-        self.belief = Belief(response, self.space.inputs, self._modelled, inflation)
         self.zone = UnansweredZone(self.space, self.places, known)
-        return self.belief
+        return Belief(response, self.space.inputs, self._modelled, inflation(response, y[known]))
 
     def sceptic(self, belief: Belief, seed: int) -> Belief | None:
         """``belief`` as a more cautious kernel would have it, if it rests on a bold one."""

@@ -58,7 +58,7 @@ class Accuracy:
     def is_met(self, history: Sequence[Step]) -> bool:
         steps = _latest(history, self.repeats)
         return bool(steps) and all(
-            step.surrogate_error <= self.tolerance and step.misclassified <= 2 / 3 * self.tolerance
+            step.surrogate_error <= self.tolerance and step.misclassified <= 0.8 * self.tolerance
             for step in steps
         )
 

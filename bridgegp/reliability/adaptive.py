@@ -25,7 +25,9 @@ def safeguarded(fitted: Mixture) -> Mixture:
     origin = torch.zeros_like(fitted.means[:1])
     reach = float(fitted.shares @ fitted.means.square().sum(1)) / origin.shape[1]
     wide = Mixture.around(origin, min(math.sqrt(1.2 + reach), 4.5))
-    return Mixture.blend([(0.75, fitted), (0.05, Mixture.around(origin)), (0.2, wide)])
+    # With variances under 1/2 alone, the weights' own variance would be unbounded.
+    near = [(0.35, fitted), (0.4, fitted.widened(0.7))]
+    return Mixture.blend([*near, (0.05, Mixture.around(origin)), (0.2, wide)])
 
 
 @dataclass(frozen=True, kw_only=True)

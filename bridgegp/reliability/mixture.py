@@ -11,9 +11,8 @@ from bridgegp.inputs.designs import sobol
 from bridgegp.reliability.estimator import Population, effective_size, resample
 from bridgegp.tensors import as_tensor
 
-# Below 1/2 the importance weights of a component have infinite variance.
-_LEAST_VARIANCE = 0.6
-_MOST_COMPONENTS = 12
+_LEAST_VARIANCE = 0.01
+_MOST_COMPONENTS = 10
 _FITTED_POINTS = 2048
 
 
@@ -57,6 +56,9 @@ class Mixture:
         variances = (trust * variances + 1 - trust).clamp(min=_LEAST_VARIANCE)
         shares = counts[:, 0].sqrt()  # small clusters get more than their due, to be measured too
         return Mixture(shares / shares.sum(), means, variances)
+
+    def widened(self, least_variance: float) -> "Mixture":
+        return Mixture(self.shares, self.means, self.variances.clamp(min=least_variance))
 
     def draw(self, count: int, seed: int) -> Population:
         """Scrambled Sobol points of the mixture, weighted to stand for the standard normal law."""

@@ -1,0 +1,63 @@
+import gc
+
+import numpy as np
+import psutil
+import pytest
+
+import bridgegp as bg
+from bridgegp.cases.reference import PROBLEMS
+from bridgegp.learning.learner import Learner
+from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.simulators.runner import Runner
+
+
+def start(name, **settings):
+    problem = PROBLEMS[name]
+    names = problem.inputs.names
+    method = bg.ActiveLearning(**settings)
+    learner = Learner(method, problem.inputs, LimitStates(names), names, seed=0)
+    return learner, Runner(problem.margin, names)
+
+
+def test_results_may_come_back_late_and_in_any_order():
+    learner, runner = start("rp53")
+    luck, running = np.random.default_rng(0), []
+    while not learner.done or running:
+        running += list(learner.ask(5 - len(running)))
+        learner.tell(runner.evaluate(running.pop(luck.integers(len(running)))[None]))
+    result = learner.result()
+    assert result.converged
+    assert result.pf == pytest.approx(PROBLEMS["rp53"].pf, rel=0.03)
+
+
+def test_an_unfinished_learner_says_so():
+    learner, runner = start("rp53")
+    learner.tell(runner.evaluate(learner.ask()))
+    result = learner.result()
+    assert (result.converged, result.stop_reason) == (False, "unfinished")
+
+
+def test_runs_at_hand_replace_the_first_design():
+    learner, runner = start("rp53")
+    learner.tell(runner.evaluate(learner.ask(10)))
+    earlier = learner.result().evaluations
+    fresh, _ = start("rp53")
+    fresh.tell(earlier)
+    assert len(fresh.ask()) == 1
+
+
+def test_the_budget_counts_pending_points():
+    learner, _ = start("rp53", budget=12)
+    assert len(learner.ask(20)) == 12
+    assert len(learner.ask(5)) == 0
+
+
+def test_memory_levels_off():
+    learner, runner = start("rp53", stop="budget", budget=110, surrogate=bg.Kriging(restarts=0))
+    resident = []
+    while not learner.done:
+        learner.tell(runner.evaluate(learner.ask()))
+        if runner.calls in (40, 109):
+            gc.collect()
+            resident.append(psutil.Process().memory_info().rss)
+    assert resident[1] - resident[0] < 40e6
