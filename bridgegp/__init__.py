@@ -9,7 +9,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
-    "errors": ("BridgegpWarning", "InputError", "SimulatorError"),
+    "errors": ("BridgegpWarning", "InputError", "NotConverged", "SimulatorError"),
     "inputs.joint": ("Inputs",),
     "inputs.laws": (
         "Beta",
@@ -30,6 +30,16 @@ _PUBLIC = {
     "reliability.subset": ("SubsetSimulation",),
     "learning.method": ("ActiveLearning",),
     "learning.assess": ("assess",),
+    "learning.acquisition": ("DensityWeighted", "ExpectedFeasibility", "LearningFunction", "U"),
+    "learning.stopping": (
+        "Accuracy",
+        "BetaBounds",
+        "BetaStability",
+        "Decided",
+        "MaxEff",
+        "MinU",
+        "PfStability",
+    ),
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

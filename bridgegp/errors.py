@@ -9,5 +9,9 @@ class SimulatorError(RuntimeError):
     """The model gave no answer where the analysis cannot go on without one."""
 
 
+class NotConverged(RuntimeError):
+    """For a Python model to raise when its solver did not converge, so the run is recorded so."""
+
+
 class BridgegpWarning(UserWarning):
     """A result needs care. Filter this class to silence all of bridgegp's warnings."""

@@ -1,5 +1,6 @@
 """The edge between users' arrays and the float64 tensors used inside."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,19 @@ from torch import Tensor
 from bridgegp.errors import InputError
 
 CPU = torch.device("cpu")
+
+
+def resolve_device(device: str | torch.device) -> torch.device:
+    """The device named "cpu", "cuda" or "cuda:n"; "auto" is a GPU if there is one."""
+    name = str(device)
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    if not re.fullmatch(r"cpu|cuda(:\d+)?", name):
+        raise InputError(f"device must be auto, cpu, cuda or cuda:N; got {device!r}.")
+    chosen = torch.device(name)
+    if chosen.type == "cuda" and (chosen.index or 0) >= (found := torch.cuda.device_count()):
+        raise InputError(f"device is {name}, but torch finds {found} GPUs. Use cpu or auto.")
+    return chosen
 
 
 def as_tensor(values: Any, device: torch.device | None = None, name: str = "values") -> Tensor:

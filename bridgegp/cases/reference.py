@@ -57,7 +57,7 @@ def _oscillator(m: Array, c1: Array, c2: Array, r: Array, f: Array, t: Array) ->
 
 
 def _rastrigin(x1: Array, x2: Array) -> Array:
-    return 10 - sum(x**2 - 5 * np.cos(2 * np.pi * x) for x in (x1, x2))
+    return 10 - x1**2 - x2**2 + 5 * (np.cos(2 * np.pi * x1) + np.cos(2 * np.pi * x2))
 
 
 def _resistance_minus_load(r: Array, s: Array) -> Array:

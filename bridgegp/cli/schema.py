@@ -75,6 +75,7 @@ class Study(Section):
     title: Text | None = None
     analysis: str
     seed: Count = 0
+    device: str = "cpu"
     out: Text | None = None
 
 

@@ -3,10 +3,12 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import cast
 
 import torch
 from botorch.acquisition import AcquisitionFunction
 from botorch.models.model import Model
+from botorch.posteriors import GPyTorchPosterior
 from botorch.utils.transforms import t_batch_mode_transform
 from torch import Tensor
 
@@ -35,20 +37,20 @@ class LearningFunction(AcquisitionFunction):
     ) -> None:
         super().__init__(model)
         self.log_density = log_density
-        self.X_pending: Tensor | None = None
+        self.set_X_pending(None)
 
     @staticmethod
     @abstractmethod
     def score(mean: Tensor, std: Tensor, log_density: Tensor) -> Tensor:
         """Larger is better. The three arguments and the result have one shape."""
 
-    @t_batch_mode_transform(expected_q=1)
+    @t_batch_mode_transform(expected_q=1)  # type: ignore[arg-type]
     def forward(self, X: Tensor) -> Tensor:
         """batch × 1 × d → batch."""
         joint = X
         if self.X_pending is not None:
             joint = torch.cat([X, self.X_pending.expand(*X.shape[:-2], -1, -1)], dim=-2)
-        law = self.model.posterior(X=joint).distribution
+        law = cast(GPyTorchPosterior, self.model.posterior(X=joint)).distribution
         covariance = law.covariance_matrix
         for index in range(1, joint.shape[-2]):
             covariance = believe(covariance, index)

@@ -16,8 +16,9 @@ from bridgegp.reliability.estimator import Estimator
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.result import Progress, ReliabilityResult
 from bridgegp.reliability.verdict import judge, target_beta
+from bridgegp.simulators.given import given_runs
 from bridgegp.simulators.runner import Runner
-from bridgegp.tensors import CPU
+from bridgegp.tensors import resolve_device
 
 
 def assess(
@@ -30,6 +31,8 @@ def assess(
     system: str = "series",
     target: float | str | None = None,
     failure_kinds: Sequence[str] = (),
+    runs: Any = None,
+    device: str = "cpu",
     progress: Progress | None = None,
 ) -> ReliabilityResult:
     """Estimate P(g <= 0), with a 95 % interval and a statement of whether it converged.
@@ -45,6 +48,9 @@ def assess(
         system: With several margins: "series" fails if any does, "parallel" only if all do.
         target: A reliability index, or a class of EN 1990 such as "RC2", for ``result.verdict``.
         failure_kinds: Kinds of failed run that mean structural failure, such as "not_converged".
+        runs: Runs already at hand, for active learning to start from: a data frame or a dict
+            with a column for each of the model's inputs and outputs, or ``result.evaluations``.
+        device: "cpu", "cuda", "cuda:n" or "auto".
         progress: Called with the estimate after each step.
     """
     start = time.perf_counter()
@@ -61,13 +67,20 @@ def assess(
         raise InputError(f"limit_states must map names to functions, got {limit_states!r}.")
     kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
     limits = LimitStates(inputs.names, limit_states or {}, system, kinds)
+    place = resolve_device(device)
+    if runs is not None and not isinstance(method, ActiveLearning):
+        raise InputError("runs apply to active learning alone. Leave them out, or change method.")
     runner = Runner(model, limits.model_inputs(model))
     if isinstance(method, ActiveLearning):
-        learner = Learner(method, inputs, limits, runner.names, seed=seed, target_beta=beta)
+        learner = Learner(
+            method, inputs, limits, runner.names, seed=seed, target_beta=beta, device=place
+        )
+        if runs is not None:
+            learner.tell(given_runs(runs, runner.names))
         drive(learner, runner, _reporter(learner, progress))
         result = learner.result()
     else:
-        result = estimate_directly(method, runner, inputs, limits, seed, CPU)
+        result = estimate_directly(method, runner, inputs, limits, seed, place)
     return replace(
         result,
         seed=seed,

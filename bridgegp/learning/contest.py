@@ -44,6 +44,8 @@ class Contest:
         laws = space.inputs.laws
         self._positive = tuple(name for name in space.seen if laws[name].support == (0, math.inf))
         self._runs = 0  # at the last full contest
+        if hasattr(surrogate, "for_laws"):  # a polynomial chaos trend depends on the input laws
+            surrogate = surrogate.for_laws([laws[name] for name in space.seen])
         if surrogate is not None:
             self._field = [_Contestant(surrogate)]
         else:

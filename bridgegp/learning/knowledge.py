@@ -15,6 +15,7 @@ from bridgegp.learning.space import Space
 from bridgegp.learning.unanswered import UnansweredZone
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.python import SOLE_OUTPUT
 from bridgegp.tensors import as_tensor
 
 _FEWEST_ANSWERS = 3
@@ -42,7 +43,7 @@ class Knowledge:
         return sum(map(len, self._parts))
 
     def add(self, runs: Evaluations) -> None:
-        self.runs = Evaluations.join([*self._parts, runs])
+        self.runs = Evaluations.join([*(_like(part, runs) for part in self._parts), runs])
         self._parts = [self.runs]
         self.x = self.space.complete(as_tensor(self.runs.inputs, self.space.device))
         self.places = self.space.place(self.x)
@@ -86,3 +87,18 @@ class Knowledge:
             response = self._answers_only.refit(self.x[answered], y[answered], names, seed)
             y[collapsed] = -response.latent_mean(self.x[collapsed]).abs()
         return y, names
+
+
+def _like(earlier: Evaluations, runs: Evaluations) -> Evaluations:
+    """``earlier`` with the outputs of ``runs``. A user's table may hold more, or in other order."""
+    had, wanted = earlier.output_names, runs.output_names
+    if not had or not wanted or had == wanted:
+        return earlier
+    if len(had) == len(wanted) == 1 and SOLE_OUTPUT in had + wanted:
+        return replace(earlier, output_names=wanted)
+    if missing := [name for name in wanted if name not in had]:
+        raise InputError(
+            f"runs has no column for the output {missing[0]}; it has {', '.join(had)}."
+        )
+    columns = [had.index(name) for name in wanted]
+    return replace(earlier, output_names=wanted, outputs=earlier.outputs[:, columns])

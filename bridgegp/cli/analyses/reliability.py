@@ -51,6 +51,7 @@ def prepare(study: Schema, base: Path) -> Plan:
             inputs.value,
             method=method.value,
             seed=study.seed,
+            device=study.device,
             system=study.system,
             target=study.target,
             progress=lambda estimate: show(_progress_line(estimate)),
