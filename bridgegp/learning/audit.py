@@ -15,9 +15,8 @@ from bridgegp.reliability.result import reliability_index
 from bridgegp.tensors import make_generator, standard_normal, uniform
 
 _CANDIDATES = 2048
-_PROBES = 2
 _MORE_PROBES = 2  # for each probe that finds the margin much lower than believed
-_MOST_PROBES = 12
+_MOST_EARNED = 10
 # A gap narrower than this share of the searched radius counts as searched.
 _CLOSED = 0.4
 # The cautious kernel may be this many times less sure than the tolerance asks of the bold one.
@@ -37,7 +36,7 @@ class _Bet:
 class Audit:
     def __init__(self, knowledge: Knowledge) -> None:
         self._knowledge = knowledge
-        self._allowed, self._used = _PROBES, 0
+        self._earned = self._used = 0
         self._bets: list[_Bet] = []
         self._edges: list[Tensor] = []
 
@@ -66,24 +65,24 @@ class Audit:
         return select(opinion, None, 1, nothing, self._knowledge.is_visited)
 
     def _probe(self, latest: Survey, allowance: float, generator: torch.Generator) -> Tensor:
-        """The points believed safe that lie furthest from all runs.
+        """Points believed safe that lie far from all runs, and have little margin to spare.
 
-        They lie only as far out as a missed region could matter. Distance decides, not the
-        surrogate's deviation, because it is the surrogate that is under test.
+        They lie only as far out as a missed region could matter, and the further that is, the
+        more of them there are. The surrogate's deviation has no say: it is what is under test.
         """
         space, zone = self._knowledge.space, self._knowledge.zone
         radius = min(max(reliability_index(allowance), 1.0), REACH - 1)
-        directions = standard_normal((_CANDIDATES, space.inputs.dimension), generator)
-        # Half lie on the sphere; the rest, inside it, look for pockets of failure.
-        radii = radius * (2 * uniform((_CANDIDATES, 1), generator)).clamp(max=1.0)
-        candidates = directions / directions.norm(dim=1, keepdim=True) * radii
+        candidates = radius * _ball(space.inputs.dimension, generator)
         spots = space.place_standard(candidates)
+        mean, std = latest.belief.predict(candidates)
         gaps = torch.cdist(spots, self._knowledge.places).amin(1)
-        gaps[(latest.belief.certainty(candidates) < 1) | zone(candidates)] = 0.0
+        gaps[(mean < 2 * std) | zone(candidates)] = 0.0
+        closed = _CLOSED * spots.norm(dim=1).max()
+        thinness = (mean.abs() + mean.abs().median()).rsqrt()
         chosen: list[int] = []
-        while self._used < self._allowed and gaps.max() > _CLOSED * spots.norm(dim=1).max():
+        while self._used < round(radius) + self._earned and gaps.max() > closed:
             self._used += 1
-            chosen.append(int(gaps.argmax()))
+            chosen.append(int((gaps * thinness * (gaps > closed)).argmax()))
             gaps = torch.minimum(gaps, (spots - spots[chosen[-1]]).norm(dim=1))
         probes = candidates[chosen]
         self._bets += [_Bet(x[None], latest.belief) for x in space.inputs.from_standard(probes)]
@@ -97,7 +96,7 @@ class Audit:
             mean, std = bet.belief.predict_physical(bet.x)
             shortfall = mean - bet.belief.observed(bet.x, self._knowledge.responses[row][None])
             if shortfall > 2 * std and shortfall > 0.25 * mean:
-                self._allowed = min(self._allowed + _MORE_PROBES, _MOST_PROBES)
+                self._earned = min(self._earned + _MORE_PROBES, _MOST_EARNED)
         self._bets = []
 
     def _retry_failures(
@@ -126,3 +125,11 @@ class Audit:
     def _row(self, x: Tensor) -> int | None:
         gap, row = (self._knowledge.places - self._knowledge.space.place(x)).norm(dim=1).min(0)
         return int(row) if gap < NEAR / 100 else None
+
+
+def _ball(dimension: int, generator: torch.Generator) -> Tensor:
+    """Points of the unit ball: the ends of its axes, its surface, and its inside for pockets."""
+    directions = standard_normal((_CANDIDATES, dimension), generator)
+    radii = (2 * uniform((_CANDIDATES, 1), generator)).clamp(max=1.0)
+    axes = torch.eye(dimension, dtype=radii.dtype, device=radii.device)
+    return torch.cat([axes, -axes, directions / directions.norm(dim=1, keepdim=True) * radii])
