@@ -1,6 +1,6 @@
 """The runs that test the surrogate before its answer is accepted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -15,6 +15,7 @@ from bridgegp.reliability.result import reliability_index
 from bridgegp.tensors import make_generator, standard_normal, uniform
 
 _CANDIDATES = 2048
+_STRESS, _STRESS_TESTS = 4.0, 3
 _MORE_PROBES = 2  # for each probe that finds the margin much lower than believed
 _MOST_EARNED = 10
 # A gap narrower than this share of the searched radius counts as searched.
@@ -36,7 +37,7 @@ class _Bet:
 class Audit:
     def __init__(self, knowledge: Knowledge) -> None:
         self._knowledge = knowledge
-        self._earned = self._used = 0
+        self._earned = self._used = self._stressed = 0
         self._bets: list[_Bet] = []
         self._edges: list[Tensor] = []
 
@@ -51,7 +52,25 @@ class Audit:
         if len(retries):  # until these are back, the other tests would look at the wrong map
             return retries
         second = self._second_opinion(latest, allowance, seed)
-        return second if len(second) else self._probe(latest, allowance, generator)
+        if len(second):
+            return second
+        stress = self._stress(latest, allowance)
+        tests = torch.cat([stress, self._probe(latest, allowance, stress, generator)])
+        physical = self._knowledge.space.inputs.from_standard(tests)
+        self._bets += [_Bet(x[None], latest.belief) for x in physical]
+        return tests
+
+    def _stress(self, latest: Survey, allowance: float) -> Tensor:
+        """A run where much that looks settled would change sign if errors were far larger."""
+        nothing = latest.population.points[:0]
+        unsettled = latest.unanswered | (latest.certainty.abs() < 2)
+        stressed = replace(latest, std=_STRESS * latest.std, unanswered=unsettled)
+        # The mere rim of the known boundary accounts for twice the ordinary doubt.
+        at_stake = stressed.misclassified - 2 * latest.misclassified
+        if at_stake <= allowance or self._stressed >= _STRESS_TESTS + self._earned:
+            return nothing
+        self._stressed += 1
+        return select(stressed, None, 1, nothing, self._knowledge.is_visited)
 
     def _second_opinion(self, latest: Survey, allowance: float, seed: int) -> Tensor:
         """A squared exponential kernel is sure of itself even beside a kink that it has missed."""
@@ -64,7 +83,9 @@ class Audit:
             return nothing
         return select(opinion, None, 1, nothing, self._knowledge.is_visited)
 
-    def _probe(self, latest: Survey, allowance: float, generator: torch.Generator) -> Tensor:
+    def _probe(
+        self, latest: Survey, allowance: float, pending: Tensor, generator: torch.Generator
+    ) -> Tensor:
         """Points believed safe that lie far from all runs, and have little margin to spare.
 
         They lie only as far out as a missed region could matter, and the further that is, the
@@ -75,7 +96,8 @@ class Audit:
         candidates = radius * _ball(space.inputs.dimension, generator)
         spots = space.place_standard(candidates)
         mean, std = latest.belief.predict(candidates)
-        gaps = torch.cdist(spots, self._knowledge.places).amin(1)
+        places = torch.cat([self._knowledge.places, space.place_standard(pending)])
+        gaps = torch.cdist(spots, places).amin(1)
         gaps[(mean < 2 * std) | zone(candidates)] = 0.0
         closed = _CLOSED * spots.norm(dim=1).max()
         thinness = (mean.abs() + mean.abs().median()).rsqrt()
@@ -84,9 +106,7 @@ class Audit:
             self._used += 1
             chosen.append(int((gaps * thinness * (gaps > closed)).argmax()))
             gaps = torch.minimum(gaps, (spots - spots[chosen[-1]]).norm(dim=1))
-        probes = candidates[chosen]
-        self._bets += [_Bet(x[None], latest.belief) for x in space.inputs.from_standard(probes)]
-        return probes
+        return candidates[chosen]
 
     def _settle_bets(self) -> None:
         for bet in self._bets:

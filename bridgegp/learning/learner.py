@@ -126,7 +126,7 @@ class Learner:
             return due or self._method.batch
         runs = len(self._knowledge)
         grown = runs // _STEP_SHARE if runs >= _MANY_RUNS and self._audited else 1
-        return max(self._method.batch, grown, due + bool(self._unsettled()))
+        return max(self._method.batch, grown, due)
 
     def _choose(self, count: int) -> Tensor:
         seed = derive_seed(self._seed, 4, self._asked)
