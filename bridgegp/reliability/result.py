@@ -55,6 +55,8 @@ class ReliabilityResult(Estimate):
     initial_calls: int = 0  # the leading rows of ``evaluations`` that were not chosen by learning
     simulator_seconds: float = 0.0
     overhead_seconds: float = 0.0
+    # What only this method finds, such as design points; JSON-safe, and stored with the result.
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     history: tuple[Estimate, ...] = field(default=(), repr=False)
     # None where a cheap vectorised model was sampled directly: those calls are not kept.
     evaluations: Evaluations | None = field(default=None, repr=False, compare=False)
