@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -15,10 +16,11 @@ from bridgegp.cli.groups import load_option
 from bridgegp.cli.overrides import Overrides, apply_overrides
 from bridgegp.cli.schema import Study, prefixed, suggest
 from bridgegp.cli.study_file import dump_study, read_study
-from bridgegp.errors import InputError
+from bridgegp.errors import BridgegpWarning, InputError
 from bridgegp.simulators.evaluations import Evaluations
 
 DEFAULT_CASE = "rc_deck"
+SURROGATE = "surrogate.safetensors"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Outcome:
     result: dict[str, Any]  # for result.json: converged, stop_reason, message, calls and its own
     plotted: Callable[[], dict[str, Any]]  # for report.json; called once the result is on disk
     evaluations: Evaluations | None = None
+    surrogate: Any = None  # saved in the run folder if it has ``save(path)``
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,15 @@ def _store(out: Path, job: Job, outcome: Outcome, result: dict[str, Any]) -> Non
         (out / folder.EVALUATIONS).unlink(missing_ok=True)
     else:
         folder.write_evaluations(out / folder.EVALUATIONS, outcome.evaluations)
+    (out / SURROGATE).unlink(missing_ok=True)
     resolved = job.study.model_dump(exclude={"out"}, exclude_none=True) | job.plan.resolved
     folder.write_text(out / folder.STUDY, dump_study(resolved))
     folder.write_json(out / folder.RESULT, result)
+    if hasattr(outcome.surrogate, "save"):
+        try:
+            outcome.surrogate.save(out / SURROGATE)
+        except InputError as error:  # such as a user's own kernel; the result still stands
+            warnings.warn(f"The surrogate was not saved. {error}", BridgegpWarning, stacklevel=1)
 
 
 def _origin(message: str, source: str, overrides: Overrides) -> str:

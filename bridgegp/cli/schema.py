@@ -16,6 +16,7 @@ from pydantic import (
 
 from bridgegp.cli.study_file import from_percent
 from bridgegp.errors import InputError
+from bridgegp.simulators.execution import Execution
 
 
 def whole(value: Any) -> Any:
@@ -79,6 +80,26 @@ class Study(Section):
     out: Text | None = None
 
 
+class ExecutionSection(Section):
+    """The settings of ``Execution``."""
+
+    workers: Count | None = None
+    threads: Count | None = None
+    timeout: Number | None = None
+    retries: Count | None = None
+    executor: str | None = None
+    retry_failed: bool | None = None
+    same_model: bool | None = None
+
+    def build(self) -> Execution:
+        return Execution(**self.model_dump(exclude_none=True))
+
+    @model_validator(mode="after")
+    def _valid(self) -> Self:
+        self.build()
+        return self
+
+
 class ModelStudy(Study):
     """A study of a model with uncertain inputs. ``inputs`` and ``simulator`` read these keys."""
 
@@ -86,6 +107,7 @@ class ModelStudy(Study):
     correlation: list[Any] | None = None
     correlation_kind: Literal["pearson", "copula"] | None = None
     simulator: dict[str, Any]
+    execution: ExecutionSection | None = None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

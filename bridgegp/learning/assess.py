@@ -32,6 +32,8 @@ def assess(
     target: float | str | None = None,
     failure_kinds: Sequence[str] = (),
     runs: Any = None,
+    ledger: Any = None,
+    execution: Any = None,
     device: str = "cpu",
     progress: Progress | None = None,
 ) -> ReliabilityResult:

@@ -17,14 +17,29 @@ _PATIENCE = 3
 class Runner:
     """Calls a model at rows of physical inputs, and counts the calls and their time."""
 
-    def __init__(self, model: Any, names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: Any,
+        names: Sequence[str],
+        *,
+        inputs: Any = None,
+        ledger: Any = None,
+        execution: Any = None,
+    ) -> None:
         self.model = model
         self.names = tuple(names)
         self.is_vectorized = isinstance(model, Vectorized)
         self.output_names: tuple[str, ...] = ()
         self.calls = 0
         self.seconds = 0.0
+        self.waited = 0.0
         self._answered = False
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
 
     def evaluate(self, points: np.ndarray) -> Evaluations:
         """One call for each row of ``points``, in order. A failed call is a row, not an error."""

@@ -60,6 +60,7 @@ def prepare(study: Schema, base: Path) -> Plan:
             _fields(result, method.resolved["method"]["name"], study.system),
             lambda: plotted_data(result, inputs.value, input_labels(study)),
             result.evaluations,
+            result.surrogate,
         )
 
     return Plan({"inputs": inputs.resolved, "simulator": model.resolved, **method.resolved}, run)
@@ -106,6 +107,7 @@ def _fields(result: "ReliabilityResult", method: str, system: str) -> dict[str, 
         "seed": result.seed,
         "simulator_seconds": result.simulator_seconds,
         "overhead_seconds": result.overhead_seconds,
+        **({"details": details} if (details := getattr(result, "details", None)) else {}),
     }
 
 
