@@ -1,0 +1,80 @@
+"""The names that a caller asks for, to positions in the file."""
+
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+
+from bridgegp.errors import InputError
+from bridgegp.tables.layout import Layout
+from bridgegp.tables.names import letter, matching, position_of
+
+
+def choose_columns(
+    layout: Layout, columns: Mapping[str, str] | None, optional: Sequence[str]
+) -> dict[str, int]:
+    if columns is None:
+        return _all_columns(layout)
+    chosen = {name: _position(layout, name, given) for name, given in columns.items()}
+    for name, given in columns.items():
+        # With inputs d and D, one column must not pass for both.
+        twins = [other for other in columns if chosen[other] == chosen[name] and other != name]
+        if twins and name == given != layout.headers[chosen[name]] and layout.header:
+            raise InputError(
+                f"column {letter(chosen[name])} would be read as both {name} and {twins[0]}. "
+                "Give each a column with exactly its name."
+            )
+    for name in optional:
+        if name not in chosen and set(matching(name, layout.headers)) - set(chosen.values()):
+            chosen[name] = _position(layout, name, name)
+    return chosen
+
+
+def _all_columns(layout: Layout) -> dict[str, int]:
+    chosen: dict[str, int] = {}
+    for position in layout.columns:
+        name = _name(layout, position)
+        if name in chosen:
+            raise _ambiguous(name, [chosen[name], position])
+        chosen[name] = position
+    return chosen
+
+
+def _name(layout: Layout, position: int) -> str:
+    return layout.headers[position] or ("column " if layout.header else "") + letter(position)
+
+
+def _position(layout: Layout, name: str, given: str) -> int:
+    found = matching(given, layout.headers)
+    found = [position for position in found if position in layout.columns] or found
+    # An input named E is not column E: a bare letter counts only where it was given as one.
+    lettered = position_of(given, bare=name != given or layout.header is None)
+    if lettered is not None and lettered < len(layout.headers) and lettered not in found:
+        unnamed = lettered in layout.columns and not layout.headers[lettered]
+        if unnamed or not found:
+            found = [*found, lettered]
+    if len(found) > 1:
+        raise _ambiguous(given, found)
+    if not found:
+        raise _absent(layout, given)
+    return found[0]
+
+
+def _ambiguous(name: str, positions: list[int]) -> InputError:
+    choices = " or ".join(f'"column {letter(position)}"' for position in positions)
+    return InputError(
+        f"{name} may mean {choices}. Give the columns different headers, or write one of these "
+        "under columns."
+    )
+
+
+def _absent(layout: Layout, given: str) -> InputError:
+    if layout.header is None:
+        return InputError(
+            f"there is no column {given}, and no header row was found. Add one, give its row "
+            "number as header, or choose columns by letter."
+        )
+    names = [_name(layout, position) for position in layout.columns]
+    near = get_close_matches(given, names, n=1)
+    return InputError(
+        f"there is no column {given}. Row {layout.header[0]} has {', '.join(names):.300}."
+        + (f" Did you mean {near[0]}?" if near else "")
+    )

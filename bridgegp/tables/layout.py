@@ -1,0 +1,125 @@
+"""Where the table lies among titles, units and notes, judged from the first rows."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from bridgegp.errors import InputError
+from bridgegp.tables.cells import Cell, as_text, is_blank, is_label, is_number, is_unit
+from bridgegp.tables.names import matching
+
+HEAD = 200  # rows that are not blank
+
+Row = tuple[int, list[Cell]]  # its number in the file, and its cells
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row | None
+    start: int  # the index, among the first rows, at which the data begin
+    headers: list[str]  # for every column; blank where it has none
+    columns: list[int]  # those of the table, without notes at the side
+    numeric: frozenset[int]
+
+
+def find_layout(head: Sequence[Row], wanted: Collection[str], header: int | None) -> Layout:
+    """``header`` is the header's row number, 0 for none, or None to find it."""
+    width = max(len(cells) for _, cells in head)
+    rows = [[*cells, *[""] * (width - len(cells))] for _, cells in head]
+    counts = [sum(map(is_number, row)) for row in rows]
+    if header is None:
+        at = _find_header(rows, counts, wanted)
+    else:
+        at = next((index for index, (number, _) in enumerate(head) if number == header), None)
+        if header and at is None:
+            raise InputError(f"header is {header}, but that row is blank or too far down.")
+    start = 0 if at is None else at + 1
+    numeric = frozenset(j for j in range(width) if _is_numeric([row[j] for row in rows[start:]]))
+    if at is None:
+        while header is None and any(counts) and not counts[start]:
+            start += 1
+        headers = [""] * width
+    else:
+        while start < len(rows) and _continues_header(rows[start], numeric):
+            start += 1
+        headers = _headers(rows, at)
+    columns = _table_columns(headers, rows[start:], numeric, headed=at is not None)
+    return Layout(None if at is None else head[at], start, headers, columns, numeric)
+
+
+def header_cells(row: Sequence[Cell]) -> list[str]:
+    """The names in a row, without the # that some programs put before them."""
+    first, *rest = map(as_text, row)
+    return [first.lstrip("# ") or first, *rest]
+
+
+def _find_header(rows: list[list[Cell]], counts: list[int], wanted: Collection[str]) -> int | None:
+    # The data begin at the latest with the first row that has a fair share of numbers.
+    first = next((i for i, count in enumerate(counts) if 2 * count > max(counts)), len(rows))
+    used = {j for row in rows[first:] for j, cell in enumerate(row) if not is_blank(cell)}
+    if wanted:
+        names = [header_cells(row) for row in rows]
+        hits = [sum(bool(matching(name, row)) for name in wanted) for row in names]
+        best = hits.index(max(hits))
+        if hits[best] and (best < first or hits[best] == len(wanted)):
+            return best
+    if not used:
+        return max(range(len(rows)), key=lambda i: sum(not is_blank(cell) for cell in rows[i]))
+
+    def merit(index: int) -> tuple[int, int, int]:
+        labels = {j: cell for j, cell in enumerate(rows[index]) if is_label(cell)}
+        inside = {cell for j, cell in labels.items() if j in used}
+        return len(inside), -len(labels.keys() - used), index
+
+    # Names such as N, m and s look like units too, so units need a row of names above them.
+    named = [i for i in range(first) if not _is_units(rows[i])]
+    dense = sum(not is_blank(cell) for cell in rows[first])
+    for candidates in (named, range(first)):
+        plausible = [i for i in candidates if 2 * merit(i)[0] >= dense + (dense == 2)]
+        if plausible:
+            return max(plausible, key=merit) if candidates is named else plausible[0]
+    # One name over two columns, as when the first is an index.
+    return first - 1 if first and dense == 2 and is_blank(rows[first - 1][min(used)]) else None
+
+
+def _is_numeric(column: list[Cell]) -> bool:
+    count = sum(map(is_number, column))
+    return count > 0 and count + 2 >= sum(map(is_label, column))
+
+
+def _is_units(row: list[Cell]) -> bool:
+    filled = [cell for cell in row if not is_blank(cell)]
+    return any(map(is_label, filled)) and all(map(is_unit, filled))
+
+
+def _continues_header(row: list[Cell], numeric: frozenset[int]) -> bool:
+    """Units or descriptions. A row that might be a run with a slip in it stays data."""
+    cells = [row[j] for j in numeric]
+    if _is_units(cells) and not any(map(is_number, cells)):
+        return True
+    labels = set(filter(is_label, cells))
+    return len(labels) > 1 and all(is_unit(cell) for cell in row if is_number(cell))
+
+
+def _headers(rows: list[list[Cell]], at: int) -> list[str]:
+    """A cell merged down from the row above names its column too."""
+    headers = header_cells(rows[at])
+    above = rows[at - 1] if at and sum(map(is_label, rows[at - 1])) > 1 else [""] * len(headers)
+    return [name or as_text(upper) for name, upper in zip(headers, above, strict=True)]
+
+
+def _table_columns(
+    headers: list[str], body: list[list[Cell]], numeric: frozenset[int], headed: bool
+) -> list[int]:
+    """Notes are unnamed text, or sparse or wordy columns beyond an empty one."""
+    columns: list[int] = []
+    apart = False
+    for j, name in enumerate(headers):
+        filled = sum(not is_blank(row[j]) for row in body)
+        if not name and not filled:
+            apart = bool(columns)
+        elif apart:
+            if 2 * filled > len(body) and (j in numeric or name):
+                columns.append(j)
+        elif name or j in numeric or not headed:
+            columns.append(j)
+    return columns
