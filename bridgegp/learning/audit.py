@@ -41,17 +41,17 @@ class Audit:
         self._bets: list[_Bet] = []
         self._edges: list[Tensor] = []
 
-    def points(self, latest: Survey, allowance: float, seed: int) -> Tensor:
+    def points(self, latest: Survey, allowance: float, count: int, seed: int) -> Tensor:
         """Points in standard space that still need a run; none once the surrogate has passed.
 
-        ``allowance`` is the error in Pf that does not matter.
+        ``allowance`` is the error in Pf that does not matter, and ``count`` a step's usual size.
         """
         self._settle_bets()
         generator = make_generator(seed, latest.mean.device)
         retries = self._retry_failures(latest, allowance, generator)
         if len(retries):  # until these are back, the other tests would look at the wrong map
             return retries
-        second = self._second_opinion(latest, allowance, seed)
+        second = self._second_opinion(latest, allowance, count, seed)
         if len(second):
             return second
         stress = self._stress(latest, allowance)
@@ -72,7 +72,7 @@ class Audit:
         self._stressed += 1
         return select(stressed, None, 1, nothing, self._knowledge.is_visited)
 
-    def _second_opinion(self, latest: Survey, allowance: float, seed: int) -> Tensor:
+    def _second_opinion(self, latest: Survey, allowance: float, count: int, seed: int) -> Tensor:
         """A squared exponential kernel is sure of itself even beside a kink that it has missed."""
         nothing = latest.population.points[:0]
         sceptic = self._knowledge.sceptic(latest.belief, seed)
@@ -81,7 +81,7 @@ class Audit:
         opinion = survey(sceptic, latest.population, self._knowledge.zone, seed)
         if opinion.misclassified <= _LENIENCY * allowance:
             return nothing
-        return select(opinion, None, 1, nothing, self._knowledge.is_visited)
+        return select(opinion, None, count, nothing, self._knowledge.is_visited)
 
     def _probe(
         self, latest: Survey, allowance: float, pending: Tensor, generator: torch.Generator

@@ -8,6 +8,8 @@ from bridgegp.surrogates.response import Response
 _FEWEST = 8
 # One freak error, at a kink or a jump, says little about the size of the next.
 _LARGEST = 4.0
+# With this many runs, doubt about kernel and length scales is as large as the stated deviation.
+_FEW_RUNS = 16
 
 
 def inflation(response: Response, y: Tensor) -> Tensor:
@@ -22,4 +24,5 @@ def inflation(response: Response, y: Tensor) -> Tensor:
     errors = ((response.coordinates.compress(y) - mean) / std).nan_to_num(0.0)
     latest = errors[-max(_FEWEST, len(y) // 4) :].clamp(-_LARGEST, _LARGEST)
     # Two imagined errors of one deviation steady the estimate while there are few.
-    return ((latest.square().sum(0) + 2) / (len(latest) + 2)).sqrt().clamp(min=1.0)
+    measured = ((latest.square().sum(0) + 2) / (len(latest) + 2)).sqrt()
+    return measured.clamp(min=1 + min(_FEW_RUNS / len(y), 1.0) ** 2)

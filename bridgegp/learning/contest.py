@@ -8,12 +8,11 @@ from typing import Any
 from torch import Tensor
 
 from bridgegp.learning.space import Space
-from bridgegp.surrogates.kernels import KERNELS
 from bridgegp.surrogates.kriging import Kriging
 from bridgegp.surrogates.response import Coordinates, Response
 
 # What a bolder assumption must gain in log-likelihood before it is believed.
-_PRICE_OF_SMOOTHNESS = 6.0
+_PRICE_OF_KERNEL = {"matern32": 0.0, "matern52": 2.0, "squared_exponential": 8.0}
 _PRICE_OF_COMPRESSION = 3.0
 _PRICE_OF_LOGARITHMS = 1.0
 # Contestants this far behind sit out until the number of runs has doubled.
@@ -50,7 +49,7 @@ class Contest:
             self._field = [_Contestant(surrogate)]
         else:
             options = product(
-                KERNELS,
+                _PRICE_OF_KERNEL,
                 (False, True) if self._positive else (False,),
                 (False, True) if outputs_are_margins else (False,),
             )
@@ -123,8 +122,11 @@ class Contest:
 
 
 def _contestant(kernel: str, logarithmic: bool, compressed: bool) -> _Contestant:
-    price = _PRICE_OF_SMOOTHNESS * (kernel == "squared_exponential")
-    price += _PRICE_OF_LOGARITHMS * logarithmic + _PRICE_OF_COMPRESSION * compressed
+    price = (
+        _PRICE_OF_KERNEL[kernel]
+        + _PRICE_OF_LOGARITHMS * logarithmic
+        + _PRICE_OF_COMPRESSION * compressed
+    )
     return _Contestant(Kriging(kernel=kernel), logarithmic, compressed, price)
 
 

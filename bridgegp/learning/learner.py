@@ -194,4 +194,6 @@ class Learner:
         allowance = max(self._rule.tolerance * latest.pf, NEGLIGIBLE)
         if isinstance(self._rule, Decided) and self._target_pf is not None:
             allowance = max(allowance, abs(latest.pf - self._target_pf) / 10)
-        return self._audit.points(latest, allowance, derive_seed(self._seed, 3, self._reviewed))
+        return self._audit.points(
+            latest, allowance, self._step_size(0), derive_seed(self._seed, 3, self._reviewed)
+        )

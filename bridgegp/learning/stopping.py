@@ -57,10 +57,7 @@ class Accuracy:
 
     def is_met(self, history: Sequence[Step]) -> bool:
         steps = _latest(history, self.repeats)
-        return bool(steps) and all(
-            step.surrogate_error <= self.tolerance and step.misclassified <= 0.8 * self.tolerance
-            for step in steps
-        )
+        return bool(steps) and all(step.surrogate_error <= self.tolerance for step in steps)
 
 
 @dataclass(frozen=True, kw_only=True)

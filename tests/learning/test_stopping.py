@@ -33,7 +33,6 @@ def test_beta_stability_is_relative_to_beta():
     ("rule", "doubt"),
     [
         (stopping.Accuracy(), {"surrogate_error": 0.04}),
-        (stopping.Accuracy(), {"misclassified": 0.03}),
         (stopping.MinU(), {"min_u": 1.9}),
         (stopping.MaxEff(), {"max_eff": 0.002}),
         (stopping.BetaBounds(), {"pf_bounds": (0.8e-3, 1.2e-3)}),
