@@ -109,7 +109,7 @@ class Stationary:
         norms = squares.sum(-1, keepdim=True)
         squared = (norms + norms.mT).baddbmm_(u, u.mT, alpha=-2)
         squared.diagonal(dim1=-2, dim2=-1).zero_()
-        matrix, slope, factor = self._value_and_slope(squared.clamp_(0, FARTHEST[self.name]))
+        matrix, slope, factor = self.value_and_slope(squared.clamp_(0, FARTHEST[self.name]))
         slope.diagonal(dim1=-2, dim2=-1).zero_()
 
         def derivatives(weights: Tensor, vector: Tensor) -> tuple[Tensor, Tensor]:
@@ -125,7 +125,7 @@ class Stationary:
 
         return matrix, derivatives
 
-    def _value_and_slope(self, squared: Tensor) -> tuple[Tensor, Tensor, float]:
+    def value_and_slope(self, squared: Tensor) -> tuple[Tensor, Tensor, float]:
         if self.name == "squared_exponential":
             value = squared.neg_().exp_()
             return value, value.clone(), 2.0
