@@ -19,6 +19,8 @@ from bridgegp.surrogates.data import read_points, read_training_data
 from bridgegp.surrogates.modules import prior_modules
 from bridgegp.surrogates.prediction import Prediction
 from bridgegp.surrogates.process import Process
+from bridgegp.surrogates.storage import Saveable, State
+from bridgegp.surrogates.stored_process import process_state, restore_process
 from bridgegp.surrogates.tiles import TiledPredictor
 from bridgegp.tensors import like, to_numpy
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 REFIT = "Call Kriging.fit(x, y, start=model) to refit, or model.condition(x, y) to add points."
 
 
-class KrigingModel(ExactGP, Model, FantasizeMixin):
+class KrigingModel(ExactGP, Model, FantasizeMixin, Saveable):
     """What ``Kriging.fit`` returns: m independent Gaussian processes, which never change.
 
     Everything is in the units of the data. If ``y`` was (n,), results have no output dimension.
@@ -86,6 +88,10 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
                 f"{self.num_outputs} outputs, like the model; got {x.shape[-1]} and {len(y)}."
             )
         return self._with(self.process.extend(x, y))
+
+    def state(self) -> State:
+        settings, tensors = process_state(self.settings, self.process)
+        return settings | {"single": self._single, "numpy": self._numpy}, tensors
 
     @property
     def length_scales(self) -> Any:
@@ -222,6 +228,13 @@ class KrigingModel(ExactGP, Model, FantasizeMixin):
         if self._single and values.ndim == 1:
             return values.item()
         return to_numpy(values) if self._numpy else values
+
+
+def restore(settings: dict[str, Any], tensors: dict[str, Tensor]) -> KrigingModel:
+    from bridgegp.surrogates.kriging import Kriging  # which imports this module
+
+    arguments, process = restore_process(settings, tensors)
+    return KrigingModel(Kriging(**arguments), process, settings["single"], settings["numpy"])
 
 
 class _Normal(MultivariateNormal):

@@ -1,6 +1,6 @@
 """A fitted model of the simulator's named outputs, addressed in physical inputs."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import torch
@@ -8,6 +8,7 @@ from torch import Tensor
 
 from bridgegp.errors import InputError
 from bridgegp.surrogates.prediction import Prediction
+from bridgegp.surrogates.storage import Saveable, State
 from bridgegp.tensors import as_tensor, like
 
 
@@ -44,7 +45,7 @@ class Coordinates:
 
 
 @dataclass(frozen=True)
-class Response:
+class Response(Saveable):
     """``model`` maps the features of ``coordinates`` to one compressed column for each output."""
 
     model: Any
@@ -72,6 +73,19 @@ class Response:
             mean, std = expand(mean), (expand(mean + std) - expand(mean - std)) / 2
         return Prediction(like(mean.squeeze(1), x), like(std.squeeze(1), x))
 
+    def tabulate(self, x: Any) -> dict[str, Any]:
+        """The columns that ``bridgegp predict`` writes."""
+        mean, std = (part.reshape(len(part), -1) for part in self.predict(x))
+        return {
+            f"{name}_{kind}": values[:, index]
+            for index, name in enumerate(self.output_names)
+            for kind, values in (("mean", mean), ("std", std))
+        }
+
+    def state(self) -> State:
+        coordinates = asdict(self.coordinates)
+        return {"model": self.model, "coordinates": coordinates, "outputs": self.output_names}, {}
+
     def latent(self, x: Tensor) -> Prediction:
         return self.model.predict(self.coordinates.features(x))
 
@@ -82,3 +96,9 @@ class Response:
         """Outputs × points × points."""
         features = self.coordinates.features(x)
         return self.model.covariance(features, features)
+
+
+def restore(settings: dict[str, Any], tensors: dict[str, Tensor]) -> Response:
+    stored = settings["coordinates"].items()
+    coordinates: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in stored}
+    return Response(settings["model"], Coordinates(**coordinates), tuple(settings["outputs"]))

@@ -73,6 +73,11 @@ def load(path: str | PathLike[str], *, device: str | torch.device = "cpu") -> An
         raise InputError(f"{file} is damaged: {error!r:.200}. Save the model again.") from None
 
 
+def is_storable(model: Any) -> bool:
+    home = type(model).__module__.rpartition(".")[0]
+    return home == surrogates.__name__ and hasattr(model, "state")
+
+
 def _file(path: str | PathLike[str]) -> Path:
     file = Path(path).expanduser()
     return file / FILE_NAME if file.is_dir() else file
@@ -121,8 +126,7 @@ def _digest(settings: str, tensors: dict[str, Tensor]) -> str:
 
 
 def _pack_model(model: Any, tensors: dict[str, Tensor], packed: list[Any]) -> dict[str, Any]:
-    home, _, kind = type(model).__module__.rpartition(".")
-    if home != surrogates.__name__ or not hasattr(model, "state"):
+    if not is_storable(model):
         raise InputError(
             f"A {type(model).__name__} cannot be saved: a file holds numbers and bridgegp's own "
             "models, never code. Keep the training data and fit again instead."
@@ -130,9 +134,17 @@ def _pack_model(model: Any, tensors: dict[str, Tensor], packed: list[Any]) -> di
     settings, own = model.state()
     keys = {name: f"{len(packed)}.{name}" for name in own}
     packed.append(model)
+    # Matrices keep their order in memory, because it decides how products are rounded.
+    transposed = [n for n, t in own.items() if t.ndim > 1 and t.stride(-2) < t.stride(-1)]
     for name, tensor in own.items():
-        tensors[keys[name]] = tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
-    return {"$model": kind, "settings": _pack(settings, tensors, packed), "tensors": keys}
+        stored = (tensor.mT if name in transposed else tensor).detach().cpu()
+        tensors[keys[name]] = stored.clone(memory_format=torch.contiguous_format)
+    return {
+        "$model": type(model).__module__.rpartition(".")[2],
+        "settings": _pack(settings, tensors, packed),
+        "tensors": keys,
+        "transposed": transposed,
+    }
 
 
 def _pack(value: Any, tensors: dict[str, Tensor], packed: list[Any]) -> Any:
@@ -155,6 +167,7 @@ def _unpack(value: Any, tensors: dict[str, Tensor]) -> Any:
     match value:
         case {"$model": kind, "settings": settings, "tensors": keys}:
             own = {name: tensors[key] for name, key in keys.items()}
+            own |= {name: own[name].mT for name in value["transposed"]}
             return _restorer(kind)(_unpack(settings, tensors), own)
         case {"$float": text}:
             return float(text)
