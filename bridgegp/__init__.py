@@ -9,6 +9,9 @@ from typing import Any
 __version__ = "0.1.0"
 
 _PUBLIC = {
+    "construction.assess": ("assess_errors",),
+    "construction.error": ("ConstructionError",),
+    "construction.tree": ("ErrorTree",),
     "errors": ("BridgegpWarning", "InputError", "NotConverged", "SimulatorError"),
     "inputs.joint": ("Inputs",),
     "inputs.laws": (
@@ -24,13 +27,9 @@ _PUBLIC = {
         "Uniform",
         "Weibull",
     ),
-    "simulators.python": ("vectorized",),
-    "surrogates.kriging": ("Kriging",),
-    "reliability.monte_carlo": ("MonteCarlo",),
-    "reliability.subset": ("SubsetSimulation",),
-    "learning.method": ("ActiveLearning",),
-    "learning.assess": ("assess",),
     "learning.acquisition": ("DensityWeighted", "ExpectedFeasibility", "LearningFunction", "U"),
+    "learning.assess": ("assess",),
+    "learning.method": ("ActiveLearning",),
     "learning.stopping": (
         "Accuracy",
         "BetaBounds",
@@ -40,6 +39,18 @@ _PUBLIC = {
         "MinU",
         "PfStability",
     ),
+    "reliability.differentiable": ("differentiable",),
+    "reliability.form": ("FORM",),
+    "reliability.importance": ("ImportanceSampling",),
+    "reliability.monte_carlo": ("MonteCarlo",),
+    "reliability.performance": ("inverse_form",),
+    "reliability.sorm": ("SORM",),
+    "reliability.subset": ("SubsetSimulation",),
+    "simulators.execution": ("Execution",),
+    "simulators.expression": ("Expression",),
+    "simulators.python": ("vectorized",),
+    "surrogates.kriging": ("Kriging",),
+    "surrogates.storage": ("load",),
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)
