@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import torch
@@ -51,13 +52,23 @@ class Beam:
         spans = self.positions.diff()
         require("The distance from each node to the next", spans, spans > 0, "positive")
         self._check_supports()
-        self._check_section()
-        self._check_loads()
+        check_section(self.section, len(self.members))
+        check_loads(self.loads, self.positions)
 
     @property
     def positions(self) -> torch.Tensor:
         """The nodes as one tensor, ``(batch or 1, nodes)``."""
         return torch.cat(self.nodes, 1)
+
+    @property
+    def members(self) -> tuple[tuple[int, int], ...]:
+        """The first and last node of each span."""
+        return tuple(pairwise(range(len(self.supports))))
+
+    @property
+    def directions(self) -> torch.Tensor:
+        """The cosine and sine of each span's slope, ``(1, 1, 2)``."""
+        return self.nodes[0].new_tensor([[[1.0, 0.0]]])
 
     @property
     def held(self) -> list[bool]:
@@ -74,22 +85,27 @@ class Beam:
                 f"It needs at least a fixed end, or a pin and a roller."
             )
 
-    def _check_section(self) -> None:
-        spans = len(self.supports) - 1
-        for values in leaves(self.section):
-            if values.shape[1] not in (1, spans):
-                raise InputError(
-                    f"A section parameter that varies by span needs {spans} values, "
-                    f"got {values.shape[1]}."
-                )
 
-    def _check_loads(self) -> None:
-        if not self.loads:
-            raise InputError("A beam needs at least one load, got none.")
-        ends = self.nodes[0], self.nodes[-1]
-        # An end found by adding up spans may miss the same position, typed in, by a rounding.
-        slack = 1e-12 * (ends[0].abs() + ends[1].abs())
-        for number, load in enumerate(self.loads):
-            for edge in load.edges():
-                x, left, right = aligned("loads and nodes", edge, ends[0] - slack, ends[1] + slack)
-                require(f"loads[{number}]", x, (x >= left) & (x <= right), "on the beam")
+def check_section(section: Section, spans: int) -> None:
+    for values in leaves(section):
+        if values.shape[1] not in (1, spans):
+            raise InputError(
+                f"A section parameter that varies by span needs {spans} values, "
+                f"got {values.shape[1]}."
+            )
+
+
+def check_loads(loads: Sequence[Load], positions: torch.Tensor) -> None:
+    if not loads:
+        raise InputError("A beam needs at least one load, got none.")
+    ends = positions[:, :1], positions[:, -1:]
+    slack = rounding_slack(positions)
+    for number, load in enumerate(loads):
+        for edge in load.edges():
+            x, left, right = aligned("loads and nodes", edge, ends[0] - slack, ends[1] + slack)
+            require(f"loads[{number}]", x, (x >= left) & (x <= right), "on the beam")
+
+
+def rounding_slack(positions: torch.Tensor) -> torch.Tensor:
+    """A node found by adding up spans may miss the same position, typed in, by this much."""
+    return 1e-12 * (positions[:, :1].abs() + positions[:, -1:].abs())

@@ -7,7 +7,7 @@ import torch
 from numpy.polynomial import polynomial
 from torch import Tensor
 
-from bridgegp.structures.elements import Elements, gauss_rule
+from bridgegp.structures.elements import Elements, Rule, gauss_rule
 from bridgegp.tensors import as_tensor
 
 SCAN_POINTS = 17
@@ -15,27 +15,38 @@ REFINEMENTS = 3
 
 
 @cache
-def _integrators(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """From values at the Gauss points to the coefficients of their first and second integrals."""
-    interpolant = np.linalg.inv(polynomial.polyvander(gauss_rule(points)[0], points - 1))
+def _integrators(points: int, rule: Rule) -> tuple[np.ndarray, np.ndarray]:
+    """From values at the sections to the coefficients of their first and second integrals."""
+    interpolant = np.linalg.inv(polynomial.polyvander(rule(points)[0], points - 1))
     once = np.pad(polynomial.polyint(interpolant, lbnd=-1), [(0, 1), (0, 0)])
     return once.T, polynomial.polyint(interpolant, m=2, lbnd=-1).T
 
 
-def deflected_shape(elements: Elements, strains: Tensor, movements: Tensor) -> Tensor:
+def deflected_shape(
+    elements: Elements, strains: Tensor, starts: Tensor, rule: Rule = gauss_rule
+) -> Tensor:
     """Coefficients ``(batch, cells, points + 2)`` of the upward deflection, a polynomial in each
-    cell of a coordinate that runs from −1 to 1. It solves θ′ = κ and v′ = θ + γ.
+    cell of a coordinate that runs from −1 to 1. It solves θ′ = κ and v′ = θ + γ from the movements
+    ``starts`` of each element's first node.
     """
-    once, twice = (as_tensor(matrix, strains.device) for matrix in _integrators(strains.shape[-1]))
+    once, twice = (as_tensor(m, strains.device) for m in _integrators(strains.shape[-1], rule))
     half = elements.edges.diff()[..., None] / 2
     curvature, shear = strains[:, 1], strains[:, 2]
     turn = (curvature * elements.weights).sum(-1)
-    rotation = movements[:, 2:3] + turn.cumsum(1) - turn
+    rotation = starts[..., 2].gather(1, elements.span) + elements.running_total(turn)
     shape = half**2 * (curvature @ twice) + half * (shear @ once)
     shape[..., :2] += half * rotation[..., None]
-    rise = shape.sum(-1)
-    shape[..., 0] += movements[:, 1:2] + rise.cumsum(1) - rise
+    shape[..., 0] += starts[..., 1].gather(1, elements.span) + elements.running_total(shape.sum(-1))
     return shape
+
+
+def deflection_at(elements: Elements, shape: Tensor, position: Tensor) -> Tensor:
+    """The upward deflection of each structure at ``position``, which is ``(batch, 1)``."""
+    cell = (elements.edges[:, 1:-1] < position).sum(1, keepdim=True)
+    start, length = elements.edges.gather(1, cell), elements.edges.diff().gather(1, cell)
+    place = (2 * (position - start) / length - 1).nan_to_num(-1.0)
+    coefficients = shape.take_along_dim(cell[..., None], 1).movedim(-1, 0)
+    return _horner(coefficients, place)[0][:, 0]
 
 
 def largest_deflection(elements: Elements, shape: Tensor) -> tuple[Tensor, Tensor]:

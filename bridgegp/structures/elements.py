@@ -6,6 +6,7 @@ there is no shear locking. Its flexibility is integrated over cells that end at 
 A load that reaches a node leaves a cell of no length and no weight, so the response has no jump.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -13,13 +14,26 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bridgegp.structures.beam import Beam
+from bridgegp.structures.frame import Structure
 from bridgegp.tensors import as_tensor
 
 
 @cache
 def gauss_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
     return np.polynomial.legendre.leggauss(points)
+
+
+@cache
+def lobatto_rule(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """A rule with a section at each end of the cell, where hinges form."""
+    legendre = np.polynomial.Legendre.basis(points - 1)
+    abscissae = np.array([-1, *legendre.deriv().roots(), 1])
+    weights = 2 / (points * (points - 1) * legendre(abscissae) ** 2)
+    # The end sections stay just inside the cell, on its side of a jump in the forces.
+    return abscissae * (1 - 1e-9), weights
+
+
+Rule = Callable[[int], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -67,20 +81,27 @@ class Elements:
     def work(self, forces: Tensor, strains: Tensor) -> Tensor:
         return ((forces * strains).sum(1) * self.weights).sum((1, 2))
 
+    def running_total(self, by_cell: Tensor) -> Tensor:
+        """For each cell, the sum of ``by_cell`` over the earlier cells of the same element."""
+        before = by_cell.cumsum(1) - by_cell
+        return before - before.gather(1, torch.searchsorted(self.span, self.span))
+
     def _integrate(self, *integrands: Tensor) -> Tensor:
         by_cell = torch.stack([(values * self.weights).sum(-1) for values in integrands], -1)
         totals = by_cell.new_zeros(*self.lengths.shape, len(integrands))
         return totals.scatter_add_(1, self.span[..., None].expand_as(by_cell), by_cell)
 
 
-def cell_edges(beam: Beam, batch: int) -> Tensor:
+def cell_edges(beam: Structure, batch: int) -> Tensor:
     """The nodes and the loads' edges in order, ``(batch, cells + 1)``."""
     nodes = beam.positions.expand(batch, -1)
     edges = [edge.expand(batch, -1) for load in beam.loads for edge in load.edges()]
     return torch.cat([nodes, *edges], 1).clamp(nodes[:, :1], nodes[:, -1:]).sort().values
 
 
-def make_elements(beam: Beam, batch: int, points: int, divisions: int) -> Elements:
+def make_elements(
+    beam: Structure, batch: int, points: int, divisions: int, rule: Rule = gauss_rule
+) -> Elements:
     nodes = beam.positions.expand(batch, -1).contiguous()
     edges = cell_edges(beam, batch)
     # Cells that are empty in every structure, as at the ends of a full-length load, only cost time.
@@ -91,7 +112,7 @@ def make_elements(beam: Beam, batch: int, points: int, divisions: int) -> Elemen
 
     lengths = nodes.diff()
     span = (torch.searchsorted(nodes, starts, right=True) - 1).clamp(max=lengths.shape[1] - 1)
-    abscissae, weights = (as_tensor(values, nodes.device) for values in gauss_rule(points))
+    abscissae, weights = (as_tensor(values, nodes.device) for values in rule(points))
     half = edges.diff()[..., None] / 2
     positions = starts[..., None] + half * (1 + abscissae)
     slope = 1 / lengths.gather(1, span)[..., None]

@@ -2,6 +2,9 @@
 
 A law is a frozen dataclass of parameters (see ``batches``). It keeps no history itself: the solver
 hands back what ``commit`` returned at the end of the last load step, and None before the first.
+
+A law that can fail has a ``crushing_strain`` or a ``rupture_strain``, a positive magnitude. Its
+stress does not drop there: ``collapse`` ends the analysis when a fibre gets that far.
 """
 
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from typing import Any, Protocol
 import torch
 from torch import Tensor
 
-from bridgegp.structures.batches import parameter, require, store
+from bridgegp.structures.batches import aligned, parameter, require, store
 
 
 class Material(Protocol):
@@ -65,6 +68,52 @@ class Concrete:
 
 
 @dataclass(frozen=True)
+class NonlinearConcrete:
+    """Eurocode 2's law for nonlinear analysis (eq. 3.14), which softens beyond ``peak_strain``.
+
+    In tension it cracks at ``tensile_strength`` and softens linearly to nothing at
+    ``softening_strain``. ``modulus`` is Ecm; the slope at the origin is 1.05 times that on both
+    sides. It unloads along the same curve. All parameters are positive magnitudes.
+    """
+
+    strength: Any
+    modulus: Any
+    tensile_strength: Any = 0.0
+    peak_strain: Any = 0.0022
+    crushing_strain: Any = 0.0035
+    softening_strain: Any = 0.001
+
+    def __post_init__(self) -> None:
+        given = vars(self).items()
+        store(self, **{k: parameter(k, v, positive=k != "tensile_strength") for k, v in given})
+        strength, modulus, tensile, peak, _, end = aligned("The parameters", *vars(self).values())
+        require("tensile_strength", tensile, tensile >= 0, "zero or more")
+        require("peak_strain", peak, 1.05 * modulus * peak > strength, "above strength / modulus")
+        require("softening_strain", end, modulus * end > tensile, "above the cracking strain")
+
+    def respond(self, strain: Tensor, history: None) -> tuple[Tensor, Tensor]:
+        initial = 1.05 * self.modulus
+        k = initial * self.peak_strain / self.strength
+        # With η the strain over that at the peak, σ/f = (kη − η²) / (1 + (k − 2)η), zero at η = k.
+        eta = (strain / -self.peak_strain).clamp_(min=0).clamp_(max=k)
+        inverse = (eta * (k - 2)).add_(1).reciprocal_()
+        ratio = (k - eta).mul_(eta).mul_(inverse)
+        slope = k.add(eta, alpha=-2).addcmul_(ratio, 2 - k).mul_(inverse).mul_(eta.lt_(k))
+        softening = self.tensile_strength / (
+            self.softening_strain - self.tensile_strength / initial
+        )
+        rising = strain.clamp(min=0).mul_(initial)
+        falling = (self.softening_strain - strain).clamp_(min=0).mul_(softening)
+        cracked = rising > falling
+        stress = rising.minimum(falling).addcmul_(ratio, -self.strength)
+        slope.mul_(self.strength / self.peak_strain)
+        return stress, torch.where(cracked, falling.sign_().mul_(-softening), slope)
+
+    def commit(self, strain: Tensor, history: None) -> None:
+        return None
+
+
+@dataclass(frozen=True)
 class Steel:
     """Bilinear steel with kinematic hardening. Its history is the plastic strain.
 
@@ -74,6 +123,7 @@ class Steel:
     modulus: Any
     yield_stress: Any
     hardening: Any = 0.0
+    rupture_strain: Any = None
 
     def __post_init__(self) -> None:
         hardening = parameter("hardening", self.hardening)
@@ -84,6 +134,25 @@ class Steel:
             yield_stress=parameter("yield_stress", self.yield_stress, positive=True),
             hardening=hardening,
         )
+        if self.rupture_strain is not None:
+            rupture = parameter("rupture_strain", self.rupture_strain, positive=True)
+            store(self, rupture_strain=rupture)
+
+    @classmethod
+    def from_strengths(
+        cls, modulus: Any, yield_stress: Any, tensile_strength: Any, rupture_strain: Any
+    ) -> "Steel":
+        """Bars or strands that harden linearly to ``tensile_strength``, where they break."""
+        modulus, stress, strength, strain = aligned(
+            "The parameters",
+            parameter("modulus", modulus, positive=True),
+            parameter("yield_stress", yield_stress),
+            parameter("tensile_strength", tensile_strength),
+            parameter("rupture_strain", rupture_strain),
+        )
+        require("tensile_strength", strength, strength >= stress, "at least yield_stress")
+        require("rupture_strain", strain, strain * modulus > strength, "above strength / modulus")
+        return cls(modulus, stress, (strength - stress) / (modulus * strain - stress), strain)
 
     def respond(self, strain: Tensor, history: Tensor | None) -> tuple[Tensor, Tensor]:
         # The law is a spring of the hardening slope beside a perfectly plastic one.

@@ -3,6 +3,8 @@
 Section strains and basic forces are iterated together, with no inner loop in the elements. Every
 iterate is compatible, so the method minimises the potential energy, and the slope of that energy
 along a step tells when the step has overshot. Structures leave the batch as they finish.
+
+Under a ``Control`` the factor on a further load is an unknown too, chosen anew in each iteration.
 """
 
 from dataclasses import dataclass
@@ -23,6 +25,10 @@ SLOPE_RATIO = 0.5
 SEARCH_LIMIT = 40
 # Unbalanced forces below this share of the loads' own field are rounding error.
 ROUNDING = 1e-13
+# A softening section is iterated as if it hardened, at this share of its slope.
+REVERSED_SLOPE = 0.3
+# A gauge that responds to the load by less than this share of the liveliest one cannot steer it.
+IDLE_GAUGE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,31 @@ class State:
     basic: Tensor  # (batch, spans, 3)
     movements: Tensor  # (batch, 3·nodes)
     work: Tensor  # (batch,): the most so far, which still gives errors a scale after unloading
+    factor: Tensor  # (batch,): on the controlled load
+
+
+@dataclass(frozen=True)
+class Control:
+    """Add as much of ``pattern``, up to ``ceiling``, as keeps every gauge within ``allowed``.
+
+    A gauge reads ``axial``·ε + ``bending``·κ; those and ``allowed`` are (batch, gauges, cells,
+    points). Strain goes on growing where the load peaks, so this control passes the peak.
+    """
+
+    pattern: Loading
+    axial: Tensor
+    bending: Tensor
+    allowed: Tensor
+    ceiling: float
+
+    def read(self, strains: Tensor) -> Tensor:
+        return (self.axial * strains[:, :1]).addcmul_(self.bending, strains[:, 1:2])
+
+    def increment(self, strains: Tensor, rates: Tensor) -> Tensor:
+        """How much more load brings the first gauge to its limit, if ``rates`` stay as they are."""
+        room, rate = (self.allowed - self.read(strains)).flatten(1), self.read(rates).flatten(1)
+        moving = rate > IDLE_GAUGE * rate.amax(1, keepdim=True)
+        return (room / rate).where(moving, torch.inf).amin(1)
 
 
 @dataclass(frozen=True)
@@ -56,38 +87,53 @@ def unloaded(
     batch, spans = elements.lengths.shape
     strains = zeros(batch, 3, *elements.weights.shape[1:])
     tangent = sections.respond(strains[..., :1])[1]
-    state = State(strains, zeros(batch, spans, 3), zeros(batch, 3 * spans + 3), zeros(batch))
+    movements = zeros(batch, assembly.compatibility.shape[-1])
+    state = State(strains, zeros(batch, spans, 3), movements, zeros(batch), zeros(batch))
     return Model(elements, assembly, sections, tangent), state
 
 
 def equilibrate(
-    model: Model, loading: Loading, start: State, tolerance: float, max_iterations: int
+    model: Model,
+    loading: Loading,
+    start: State,
+    tolerance: float,
+    max_iterations: int,
+    control: Control | None = None,
 ) -> tuple[State, Tensor]:
     """The state under ``loading``, NaN where none was found, and the iterations that each took."""
     result = mapped(lambda values: torch.full_like(values, torch.nan), start)
     rows = torch.arange(len(start.work), device=start.work.device)
     iterations = torch.zeros_like(rows)
-    strains, past_work = start.strains, start.work
+    strains, past_work, factor = start.strains, start.work, start.factor
     noise = _rounding_work(model, loading)
     forces, tangent = model.sections.respond(strains)
     for _ in range(max_iterations):
         iterations[rows] += 1
-        step, basic, movements = _newton_step(model, loading, strains, forces, tangent)
+        stiffness = _stable(tangent, model.initial_tangent, softens=control is not None)
+        step, basic, movements, factor = _newton_step(
+            model, loading, control, factor, strains, forces, stiffness
+        )
         work = past_work.maximum(model.elements.work(forces.abs(), strains.abs()))
         allowed = tolerance**2 * work + noise[rows]
         done = (step.decrement.abs() <= allowed) & allowed.isfinite()
         going = (~done & step.decrement.isfinite()).nonzero()[:, 0]
         if len(going) < len(rows):
-            reached = State(strains + step.change, basic, movements, work)
+            reached = State(strains + step.change, basic, movements, work, factor)
             for whole, part in zip(leaves(result), leaves(reached), strict=True):
                 whole[rows[done]] = part[done]
             if not len(going):
                 break
-            model, loading, step, past_work, rows = take(
-                (model, loading, step, past_work, rows), going
+            model, loading, control, step, past_work, factor, rows = take(
+                (model, loading, control, step, past_work, factor, rows), going
             )
         strains, forces, tangent = _advance(model, step)
     return result, iterations
+
+
+def elastic_forces(model: Model, loading: Loading, start: State) -> Tensor:
+    """The basic forces if the unloaded structure ``start`` kept its initial stiffness."""
+    zero = start.strains
+    return _newton_step(model, loading, None, start.factor, zero, zero, model.initial_tangent)[1]
 
 
 def _rounding_work(model: Model, loading: Loading) -> Tensor:
@@ -98,11 +144,31 @@ def _rounding_work(model: Model, loading: Loading) -> Tensor:
     return model.elements.work(error, error * torch.stack([1 / axial, 1 / bending, shear], 1))
 
 
+def _stable(tangent: Tensor, initial: Tensor, *, softens: bool) -> Tensor:
+    """The tangent, with enough of the initial one added to make it positive definite."""
+    if not softens:
+        return tangent.add(initial, alpha=STIFFNESS_FLOOR)
+    (a, c, b), (a0, c0, b0) = tangent.unbind(1), initial.unbind(1)
+    # The smaller root of det(tangent − root·initial) = 0.
+    scale = a0 * b0 - c0 * c0
+    mean, product = ((a * b0 + b * a0) / 2 - c * c0) / scale, (a * b - c * c) / scale
+    root = mean - (mean * mean - product).clamp_(min=0).sqrt_()
+    shift = STIFFNESS_FLOOR - (1 + REVERSED_SLOPE) * root.clamp_(max=0)
+    return tangent.addcmul(initial, shift[:, None])
+
+
 def _newton_step(
-    model: Model, loading: Loading, strains: Tensor, forces: Tensor, tangent: Tensor
-) -> tuple[_Step, Tensor, Tensor]:
+    model: Model,
+    loading: Loading,
+    control: Control | None,
+    factor: Tensor,
+    strains: Tensor,
+    forces: Tensor,
+    stiffness: Tensor,
+) -> tuple[_Step, Tensor, Tensor, Tensor]:
+    """The step, and the basic forces, movements and controlled factor at its end."""
     elements, shear = model.elements, model.sections.shear_flexibility
-    axial, coupled, bending = tangent.add(model.initial_tangent, alpha=STIFFNESS_FLOOR).unbind(1)
+    axial, coupled, bending = stiffness.unbind(1)
     determinant = axial * bending - coupled * coupled
     compliance = torch.stack([bending, -coupled, axial], 1) / determinant[:, None]
 
@@ -110,15 +176,35 @@ def _newton_step(
         (n, m, v), (f_nn, f_nm, f_mm) = field.unbind(1), compliance.unbind(1)
         return torch.stack([f_nn * n + f_nm * m, f_nm * n + f_mm * m, shear * v], 1)
 
-    basic, movements = model.assembly.solve(
+    field, nodal, further = loading.field, loading.nodal, []
+    if control is not None:
+        field = field.addcmul(control.pattern.field, factor[:, None, None, None])
+        nodal = nodal.addcmul(control.pattern.nodal, factor[:, None])
+        further = [(strains_of(control.pattern.field), control.pattern.nodal)]
+    cases = [(strains + strains_of(field - forces), nodal), *further]
+    basics, movements = model.assembly.solve(
         elements.flexibility(compliance, shear),
-        elements.deformations(strains + strains_of(loading.field - forces)),
-        loading.nodal,
+        torch.stack([elements.deformations(case[0]) for case in cases], -1),
+        torch.stack([case[1] for case in cases], -1),
     )
-    target = loading.field + elements.forces(basic)
+    basic, movement = basics[..., 0], movements[..., 0]
+    target = field + elements.forces(basic)
+    if control is not None:
+        unit = control.pattern.field + elements.forces(basics[..., 1])
+        more = control.increment(strains + strains_of(target - forces), strains_of(unit))
+        reached = (factor + more).clamp(max=control.ceiling)
+        more, factor = (reached - factor)[:, None], reached
+        target = target.addcmul(unit, more[..., None, None])
+        basic = basic.addcmul(basics[..., 1], more[..., None])
+        movement = movement.addcmul(movements[..., 1], more)
     unbalanced = target - forces
     change = strains_of(unbalanced)
-    return _Step(strains, change, target, elements.work(unbalanced, change)), basic, movements
+    return (
+        _Step(strains, change, target, elements.work(unbalanced, change)),
+        basic,
+        movement,
+        factor,
+    )
 
 
 def _advance(model: Model, step: _Step) -> tuple[Tensor, Tensor, Tensor]:

@@ -4,7 +4,7 @@ Heights are measured upwards from the beam's axis, on which supports and loads a
 is ε − height·κ, so a sagging moment and its curvature are positive.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,15 @@ from torch import Tensor
 
 from bridgegp.checks import require_count
 from bridgegp.errors import InputError
-from bridgegp.structures.batches import aligned, mapped, parameter, require, store, take
+from bridgegp.structures.batches import (
+    aligned,
+    device_of,
+    mapped,
+    parameter,
+    require,
+    store,
+    take,
+)
 from bridgegp.structures.materials import Material
 from bridgegp.tensors import as_tensor
 
@@ -67,6 +75,38 @@ def rectangle(
     return Fibres(material, centre + depth * middles, width * depth / layers)
 
 
+def trapezoid(
+    material: Material, *, widths: tuple[Any, Any], heights: tuple[Any, Any], layers: int = 20
+) -> Fibres:
+    """A part whose width changes linearly; both pairs are (bottom, top).
+
+    Simpson's rule puts a fibre on each face, where crushing starts, and needs even ``layers``.
+    """
+    require_count("layers", layers, 2)
+    if layers % 2:
+        raise InputError(f"layers must be even, got {layers}.")
+    narrow, wide, bottom, top = aligned(
+        "widths and heights",
+        *(parameter("widths", width)[..., None] for width in widths),
+        *(parameter("heights", height)[..., None] for height in heights),
+    )
+    require("The top height", top, top > bottom, "above the bottom one")
+    share = torch.linspace(0, 1, layers + 1, dtype=top.dtype, device=top.device)
+    weights = top.new_tensor([1, *[4, 2] * (layers // 2 - 1), 4, 1]) / (3 * layers)
+    areas = narrow.lerp(wide, share) * (top - bottom) * weights
+    return Fibres(material, bottom.lerp(top, share), areas)
+
+
+def joined(first: Fibres, *others: Fibres) -> Fibres:
+    """Several parts as one group of the first one's material, which is quicker to solve."""
+    parts = first, *others
+    shape = torch.broadcast_shapes(*(part.heights.shape[:2] for part in parts))
+    device = device_of(parts)
+    heights = torch.cat([part.heights.to(device).expand(*shape, -1) for part in parts], -1)
+    areas = torch.cat([part.areas.to(device).expand(*shape, -1) for part in parts], -1)
+    return Fibres(first.material, heights, areas)
+
+
 def bars(material: Material, *, area: Any, height: Any) -> Fibres:
     """One row of bars of total ``area``."""
     return Fibres(
@@ -92,7 +132,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class _PlacedFibres:
+class PlacedFibres:
     material: Material
     heights: Tensor  # (batch, cells, 1, fibres)
     moments: Tensor  # (batch, cells, fibres, 3): A, −A·y and A·y²
@@ -107,6 +147,15 @@ class _PlacedFibres:
         # Where all sections are alike, one large product replaces thousands of tiny ones.
         return values @ (self.moments[0, 0] if self.moments.shape[:2] == (1, 1) else self.moments)
 
+    def limits(self) -> Iterator[tuple[Tensor, Tensor, Tensor | float]]:
+        """For each fibre that may fail first: its height, its signed limit strain, and the strain
+        that it has when the section has none. All broadcast to ``(batch, cells, points)``.
+        """
+        for name, sign in (("crushing_strain", -1), ("rupture_strain", 1)):
+            if (limit := getattr(self.material, name, None)) is not None:
+                for height in self.heights.aminmax(dim=-1):
+                    yield height, sign * limit[..., 0], 0.0
+
 
 @dataclass(frozen=True)
 class PlacedSections:
@@ -115,7 +164,7 @@ class PlacedSections:
     Strains (ε, κ, γ) and forces (N, M, V) have shape ``(batch, 3, cells, points)``.
     """
 
-    groups: tuple[_PlacedFibres, ...]
+    groups: tuple[PlacedFibres, ...]
     histories: tuple[Any, ...]
     shear_stiffness: Tensor
     shear_flexibility: Tensor
@@ -169,7 +218,7 @@ def place(section: Section, span: Tensor, *, shear: bool) -> PlacedSections:
         y, area = group.heights, group.areas
         material = mapped(lambda values: values[..., None, None], group.material)
         moments = torch.stack([area, -area * y, area * y * y], -1)
-        groups.append(_PlacedFibres(material, y[:, :, None], moments))
+        groups.append(PlacedFibres(material, y[:, :, None], moments))
     stiffness = section.shear_stiffness[..., None]
     flexibility = 1 / stiffness if shear else torch.zeros_like(stiffness)
     return PlacedSections(tuple(groups), (None,) * len(groups), stiffness, flexibility)

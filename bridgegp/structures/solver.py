@@ -1,4 +1,4 @@
-"""Follow a batch of beams along a path of load steps, a bounded chunk of structures at a time."""
+"""Follow a batch of beams or frames along a path of load steps, a bounded chunk at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,9 +11,9 @@ from bridgegp.checks import require_count, require_fraction
 from bridgegp.errors import InputError
 from bridgegp.structures.assembly import apply_loads, assemble
 from bridgegp.structures.batches import batch_size, device_of, leaves, mapped, require, take
-from bridgegp.structures.beam import Beam
 from bridgegp.structures.deflections import deflected_shape, largest_deflection
 from bridgegp.structures.elements import make_elements
+from bridgegp.structures.frame import Structure
 from bridgegp.structures.newton import equilibrate, unloaded
 from bridgegp.structures.sections import place
 from bridgegp.tensors import as_tensor
@@ -38,6 +38,7 @@ class Solution:
     movements: Tensor  # (batch, steps, nodes, 3)
     reactions: Tensor  # (batch, steps, nodes, 3)
     strain_range: Tensor  # (batch, steps, groups of fibres, 2): least and greatest
+    end_moments: Tensor  # (batch, steps, spans, 2): sagging is positive
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class BeamSolver:
                 f"points must be at most {MAX_POINTS}, got {self.points}. Raise divisions instead."
             )
 
-    def solve(self, beam: Beam, path: Any = (1.0,)) -> Solution:
+    def solve(self, beam: Structure, path: Any = (1.0,)) -> Solution:
         """Solve at each step of ``path``, which holds the total factors on the loads.
 
         Its shape is ``(steps,)``, ``(steps, loads)`` or ``(batch, steps, loads)``.
@@ -72,7 +73,7 @@ class BeamSolver:
         batch, device = batch_size((beam, factors)), device_of((beam, factors))
         beam, factors = mapped(lambda values: values.to(device), (beam, factors))
         solution = _blank_solution(beam, batch, factors.shape[1])
-        size = self._chunk_size(beam)
+        size = self.chunk_size(beam)
         with torch.inference_mode():
             for first in range(0, batch, size):
                 rows = slice(first, min(first + size, batch))
@@ -82,23 +83,23 @@ class BeamSolver:
                         whole[rows, step] = part
         return solution
 
-    def _chunk_size(self, beam: Beam) -> int:
+    def chunk_size(self, beam: Structure) -> int:
         nodes = len(beam.supports)
-        cells = (nodes - 1 + sum(len(load.edges()) for load in beam.loads)) * self.divisions
+        cells = (len(beam.members) + sum(len(load.edges()) for load in beam.loads)) * self.divisions
         fibres = sum(group.heights.shape[-1] for group in beam.section.fibres)
         values = cells * self.points * (fibres + 20) + (6 * nodes) ** 2
         return max(1, CHUNK_VALUES // values)
 
-    def _follow(self, beam: Beam, factors: Tensor, batch: int) -> Iterator[Solution]:
+    def _follow(self, beam: Structure, factors: Tensor, batch: int) -> Iterator[Solution]:
         elements = make_elements(beam, batch, self.points, self.divisions)
         sections = place(beam.section, elements.span, shear=self.shear)
         model, state = unloaded(elements, assemble(beam, elements), sections)
         for step in range(factors.shape[1]):
             if step:
                 model = replace(model, sections=model.sections.commit(state.strains))
-            loading = apply_loads(beam, elements, factors[:, step])
+            loading = apply_loads(beam, elements, model.assembly, factors[:, step])
             state, count = equilibrate(model, loading, state, self.tolerance, self.max_iterations)
-            shape = deflected_shape(elements, state.strains, state.movements)
+            shape = deflected_shape(elements, state.strains, model.assembly.starts(state.movements))
             converged = state.work.isfinite()
             reactions = model.assembly.reactions(state.basic, loading.nodal)
             yield Solution(
@@ -108,6 +109,7 @@ class BeamSolver:
                 state.movements.unflatten(1, (-1, 3)),
                 reactions.where(converged[:, None], torch.nan).unflatten(1, (-1, 3)),
                 sections.strain_range(state.strains, elements.weights > 0),
+                state.basic[..., 1:] + loading.moments,
             )
 
 
@@ -127,9 +129,9 @@ def _load_factors(path: Any, loads: int) -> Tensor:
     return factors.expand(-1, -1, loads)
 
 
-def _blank_solution(beam: Beam, batch: int, steps: int) -> Solution:
+def _blank_solution(beam: Structure, batch: int, steps: int) -> Solution:
     def blank(*shape: int, dtype: torch.dtype = torch.float64) -> Tensor:
-        return beam.nodes[0].new_empty(batch, steps, *shape, dtype=dtype)
+        return beam.positions.new_empty(batch, steps, *shape, dtype=dtype)
 
     nodes = len(beam.supports)
     return Solution(
@@ -140,4 +142,5 @@ def _blank_solution(beam: Beam, batch: int, steps: int) -> Solution:
         movements=blank(nodes, 3),
         reactions=blank(nodes, 3),
         strain_range=blank(len(beam.section.fibres), 2),
+        end_moments=blank(len(beam.members), 2),
     )
