@@ -35,7 +35,7 @@ def conclude(
     survey = trackers[0].survey
     unanswered = survey.population.probability(survey.unanswered)
     if reason in ("rule", "no_failure_found"):
-        reason = _qualify(reason, system, unanswered, method)
+        reason = _qualify(reason, system, unanswered, method, trackers[0].briefing.floor)
     margins = survey.belief.limit_states.combine(knowledge.margins)
     message = _NOT_CONVERGED.get(reason) or _success(method)
     runs = knowledge.runs
@@ -61,16 +61,18 @@ def conclude(
     )
 
 
-def _qualify(reason: str, system: Estimate, unanswered: float, method: ActiveLearning) -> str:
-    rule = method.rule
+def _qualify(
+    reason: str, system: Estimate, unanswered: float, method: ActiveLearning, floor: float
+) -> str:
+    rule, scale = method.rule, max(system.pf, floor)
     lower, upper = system.pf_interval
     if isinstance(rule, Decided) and reason == "rule":
         return "decided"
-    if unanswered > _MOST_UNANSWERED * system.pf:
+    if unanswered > _MOST_UNANSWERED * scale:
         return "unanswered"
     if reason == "no_failure_found":
         return reason
-    if upper - lower > 2 * _WIDEST * system.pf:
+    if upper - lower > 2 * _WIDEST * scale:
         return "wide_interval"
     return next((name for name, kind in STOPS.items() if type(rule) is kind), "rule")
 

@@ -33,7 +33,8 @@ class AdaptiveFocus:
 
     sampling_interval = None  # the population's own weights tell it
 
-    def __init__(self) -> None:
+    def __init__(self, stretch: Tensor | None = None) -> None:
+        self._stretch = stretch
         self.proposal: Mixture | None = None
         self._population: Population | None = None
         self._size = 0.0
@@ -58,6 +59,9 @@ class AdaptiveFocus:
                 device=generator.device,
             )
             parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
+            if self._stretch is not None:
+                scouts = _stretched_scouts(belief, self._stretch, derive_seed(seed, 2))
+                parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
         self.proposal = Mixture.blend(parts)
         size = 4 * _SIZE if thorough else _SIZE
         self._population = safeguarded(self.proposal).draw(size, derive_seed(seed, 1))
@@ -89,6 +93,16 @@ class ClassicalFocus:
         elif self._population is None:
             self._population = self._estimator.population(dimension, seed=self._seed, device=device)
         return survey(belief, self._population, unanswered, seed)
+
+
+def _stretched_scouts(belief: Belief, stretch: Tensor, seed: int) -> Population:
+    """Subset simulation under a wider law, weighted to stand for the standard one."""
+    _, scouts = SubsetSimulation(samples=_SCOUTS).explore(
+        lambda v: belief.certainty(v * stretch) - 1, len(stretch), seed=seed, device=stretch.device
+    )
+    points = scouts.points * stretch
+    log_ratio = (scouts.points.square() - points.square()).sum(1) / 2 + stretch.log().sum()
+    return Population(points, scouts.log_weights + log_ratio)
 
 
 def _target(latest: Survey) -> Tensor:

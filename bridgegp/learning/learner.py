@@ -9,6 +9,7 @@ from torch import Tensor
 from bridgegp.errors import InputError, SimulatorError
 from bridgegp.inputs.joint import Inputs
 from bridgegp.learning.audit import Audit
+from bridgegp.learning.briefing import UNBRIEFED, Briefing
 from bridgegp.learning.conclusion import conclude
 from bridgegp.learning.knowledge import Knowledge
 from bridgegp.learning.method import ActiveLearning
@@ -44,6 +45,7 @@ class Learner:
         seed: int,
         target_beta: float | None = None,
         device: torch.device = CPU,
+        briefing: Briefing = UNBRIEFED,
     ) -> None:
         self._method, self._rule, self._seed = method, method.rule, seed
         if isinstance(self._rule, Decided) and target_beta is None:
@@ -52,10 +54,15 @@ class Learner:
         self._space = Space(inputs, model_inputs, device)
         self._knowledge = Knowledge(method.surrogate, self._space, limit_states)
         self._audit = Audit(self._knowledge)
-        self._trackers = [Tracker(method.estimator, derive_seed(seed, 1), None, self._target_pf)]
+        self._briefing = briefing
+        self._trackers = [
+            Tracker(method.estimator, derive_seed(seed, 1), None, self._target_pf, briefing)
+        ]
         self._design_size = min(method.initial or max(10, 2 * len(self._space.seen)), method.budget)
         # Points that must be run before the learner may stop: first the design, later the audit's.
         self._due = self._space.initial_design(self._design_size, method.design, seed)
+        if briefing.design is not None:
+            self._due, self._design_size = briefing.design, len(briefing.design)
         self._pending: dict[bytes, Tensor] = {}
         self._awaited: set[bytes] = set()  # the pending points that were due
         self._asked = 0
@@ -94,7 +101,7 @@ class Learner:
         self.withdraw(runs.inputs)
         self._knowledge.add(runs)
         self._reason = None
-        if any(unasked) and len(self._due) and not self.history:
+        if any(unasked) and len(self._due) and not self.history and self._briefing.design is None:
             places = self._knowledge.places[-len(runs) :][unasked]
             self._due = self._space.uncovered(self._due, places)
 
@@ -180,18 +187,20 @@ class Learner:
         if len(self._trackers) == 1 and len(knowledge.limit_names) > 1:
             for component in range(len(knowledge.limit_names)):
                 own_seed = derive_seed(self._seed, 1, component)
-                self._trackers.append(Tracker(self._method.estimator, own_seed, component))
-        floor = 0.0
+                self._trackers.append(
+                    Tracker(self._method.estimator, own_seed, component, None, self._briefing)
+                )
+        floor = self._briefing.floor
         for tracker in self._trackers:
             tracker.advance(
                 belief, knowledge.zone, len(knowledge), seed, floor=floor, thorough=thorough
             )
-            floor = _MINOR * self._trackers[0].survey.pf
+            floor = max(_MINOR * self._trackers[0].survey.pf, self._briefing.floor)
 
     def _audit_points(self) -> Tensor:
         assert isinstance(self._rule, Accuracy)
         latest = self._trackers[0].survey
-        allowance = max(self._rule.tolerance * latest.pf, NEGLIGIBLE)
+        allowance = max(self._rule.tolerance * max(latest.pf, self._briefing.floor), NEGLIGIBLE)
         if isinstance(self._rule, Decided) and self._target_pf is not None:
             allowance = max(allowance, abs(latest.pf - self._target_pf) / 10)
         return self._audit.points(

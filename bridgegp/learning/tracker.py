@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bridgegp.learning.acquisition import ExpectedFeasibility
 from bridgegp.learning.belief import Belief
+from bridgegp.learning.briefing import UNBRIEFED, Briefing
 from bridgegp.learning.focus import AdaptiveFocus, ClassicalFocus, Unanswered
 from bridgegp.learning.stopping import Step
 from bridgegp.learning.survey import Survey
@@ -25,12 +26,18 @@ class Tracker:
         seed: int,
         component: int | None = None,
         target_pf: float | None = None,
+        briefing: Briefing = UNBRIEFED,
     ) -> None:
+        self.briefing = briefing
         self.component = component
         self._target_pf = target_pf
         self._estimator = estimator
         self._seed = seed
-        self._focus = AdaptiveFocus() if estimator is None else ClassicalFocus(estimator, seed)
+        self._focus = (
+            AdaptiveFocus(briefing.stretch)
+            if estimator is None
+            else ClassicalFocus(estimator, seed)
+        )
         self.history: list[Step] = []
         self.survey: Survey
 
@@ -78,7 +85,8 @@ class Tracker:
         survey, calls = self.survey, self.history[-1].calls
         pf, sampling = survey.pf, self._sampling_interval()
         if self._estimator is None and pf > NEGLIGIBLE:
-            precise = AdaptiveSampling().estimate(
+            variation = min(self.briefing.variation * max(1.0, self.briefing.floor / pf), 0.1)
+            precise = AdaptiveSampling(variation=variation).estimate(
                 survey.belief.mean,
                 survey.belief.inputs.dimension,
                 seed=self._seed,

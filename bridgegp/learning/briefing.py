@@ -1,0 +1,26 @@
+"""What a larger study tells the learner of one of its parts."""
+
+from dataclasses import dataclass
+
+from torch import Tensor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Briefing:
+    """By default nothing: the probability is wanted for its own sake.
+
+    Attributes:
+        design: Standard points that replace the first design.
+        floor: Errors count as shares of Pf or of this probability, whichever is larger.
+        stretch: A factor for each standard coordinate. Scouts search a second time with the law
+            widened by it, to find failure that sets in abruptly far along those coordinates.
+        variation: The sampling error of the final estimate, as such a share.
+    """
+
+    design: Tensor | None = None
+    floor: float = 0.0
+    stretch: Tensor | None = None
+    variation: float = 0.004
+
+
+UNBRIEFED = Briefing()
