@@ -1,0 +1,1 @@
+"""Construction errors: their event tree, and the failure probability of each of its branches."""

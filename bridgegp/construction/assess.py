@@ -1,0 +1,248 @@
+"""The probability of failure once construction errors are counted."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from bridgegp.checks import require_choice, require_count
+from bridgegp.construction.error import ConstructionError
+from bridgegp.construction.inputs import TreeInputs
+from bridgegp.construction.learning import BranchLearner
+from bridgegp.construction.plan import Plan
+from bridgegp.construction.result import ConstructionResult, judged, stopped, weigh
+from bridgegp.construction.sampling import DirectBranches, surrogate_margin
+from bridgegp.construction.tree import ErrorTree, Key
+from bridgegp.errors import InputError
+from bridgegp.inputs.joint import Inputs
+from bridgegp.inputs.keys import suggestion
+from bridgegp.learning.driver import drive
+from bridgegp.learning.method import ActiveLearning
+from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.reliability.monte_carlo import MonteCarlo
+from bridgegp.reliability.result import Estimate, ReliabilityResult
+from bridgegp.reliability.subset import SubsetSimulation
+from bridgegp.reliability.verdict import target_beta
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.given import given_runs
+from bridgegp.simulators.runner import Runner
+from bridgegp.tensors import as_tensor, resolve_device, to_numpy
+
+EVALUATIONS = ("enumeration", "sampling")
+
+Errors = ErrorTree | Mapping[str, ConstructionError]
+Method = ActiveLearning | MonteCarlo | SubsetSimulation
+Report = Callable[[Key, Estimate], None]
+
+
+def assess_errors(
+    model: Any,
+    inputs: Inputs,
+    errors: Errors,
+    *,
+    scenarios: Mapping[str, Errors] | None = None,
+    evaluation: str = "enumeration",
+    method: Method | None = None,
+    seed: int = 0,
+    limit_states: Mapping[str, Callable[..., Any]] | None = None,
+    system: str = "series",
+    target: float | str | None = None,
+    failure_kinds: Sequence[str] = (),
+    runs: Any = None,
+    ledger: Any = None,
+    execution: Any = None,
+    device: str = "cpu",
+    progress: Callable[[tuple[str, ...], Estimate], None] | None = None,
+) -> ConstructionResult:
+    """Estimate P(g <= 0) over the event tree of ``errors``. Other arguments are as in ``assess``.
+
+    Args:
+        errors: An ``ErrorTree``, or just its dict of errors.
+        scenarios: Further trees by name, to be resolved as well from the same runs.
+        evaluation: "enumeration" weights a conditional Pf for each branch. "sampling" draws the
+            whole tree: on the model with ``MonteCarlo``, or else on the branches' surrogates.
+        method: ``ActiveLearning`` (the default), whose budget is for all branches together, or
+            ``MonteCarlo`` or ``SubsetSimulation`` on a cheap model.
+        progress: Called with the errors of the branch in hand, and its estimate so far.
+    """
+    start = time.perf_counter()
+    method = ActiveLearning() if method is None else method
+    tree, others = read_trees(inputs, errors, scenarios)
+    check_method(method, evaluation)
+    require_count("seed", seed, minimum=0)
+    beta = None if target is None else target_beta(target)
+    if not isinstance(limit_states, Mapping | None):
+        raise InputError(f"limit_states must map names to functions, got {limit_states!r}.")
+    if runs is not None and not isinstance(method, ActiveLearning):
+        raise InputError("runs apply to active learning alone. Leave them out, or change method.")
+    kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
+    limits = LimitStates(inputs.names, limit_states or {}, system, kinds)
+    place, names = resolve_device(device), limits.model_inputs(model)
+    earlier = None if runs is None else given_runs(runs, names)
+    trees = [tree, *others.values()]
+    plan, report = Plan(trees), _reporter(trees, progress)
+    with Runner(
+        model, names, inputs=inputs.describe(), ledger=ledger, execution=execution
+    ) as runner:
+        if isinstance(method, ActiveLearning):
+            learner = BranchLearner(plan, method, inputs, limits, names, seed=seed, device=place)
+            results = _learn(learner, runner, earlier, trees, report)
+            results = [_count_failures(result, inputs, limits, place) for result in results]
+            if evaluation == "sampling":
+                results = [_sample_surrogates(result, inputs, seed, place) for result in results]
+        else:
+            direct = DirectBranches(method, runner, limits, seed, place)
+            results = _estimate(direct, plan, inputs, trees, evaluation, report)
+            kept = Evaluations.join(direct.runs) if direct.runs else None
+            results = [replace(r, calls=runner.calls, evaluations=kept) for r in results]
+    common: dict[str, Any] = {
+        "seed": seed,
+        "target_beta": beta,
+        "simulator_seconds": runner.seconds,
+        "overhead_seconds": max(0.0, time.perf_counter() - start - runner.waited),
+    }
+    main, *rest = (judged(replace(result, **common)) for result in results)
+    return replace(main, scenarios=dict(zip(others, rest, strict=True)))
+
+
+def read_trees(
+    inputs: Inputs, errors: Errors, scenarios: Mapping[str, Errors] | None
+) -> tuple[ErrorTree, dict[str, ErrorTree]]:
+    if not isinstance(inputs, Inputs):
+        raise InputError(f"inputs must be Inputs({{name: law, ...}}), got {inputs!r}.")
+    if not isinstance(scenarios, Mapping | None):
+        raise InputError(f"scenarios must map names to trees of errors, got {scenarios!r}.")
+    others = {}
+    for name, given in (scenarios or {}).items():
+        try:
+            others[name] = _tree(given, inputs)
+        except InputError as error:
+            raise InputError(f"scenarios.{name}.{error}") from None
+    tree = _tree(errors, inputs)
+    if not tree.errors:
+        raise InputError("errors is empty. Give at least one, or assess the reliability alone.")
+    return tree, others
+
+
+def check_method(method: object, evaluation: str) -> None:
+    require_choice("evaluation", evaluation, EVALUATIONS)
+    if not isinstance(method, Method):
+        raise InputError(
+            f"method must be ActiveLearning(), MonteCarlo() or SubsetSimulation(), got {method!r}."
+        )
+    if evaluation == "sampling" and isinstance(method, SubsetSimulation):
+        raise InputError(
+            "evaluation must be enumeration for subset simulation, whose chains would miss rare "
+            "branches of the tree. To sample the tree, use Monte Carlo."
+        )
+
+
+def _tree(errors: Errors, inputs: Inputs) -> ErrorTree:
+    tree = errors if isinstance(errors, ErrorTree) else ErrorTree(errors)
+    for name, error in tree.errors.items():
+        for moved in error.deviation.inputs:
+            if moved not in inputs.names:
+                raise InputError(
+                    f"errors.{name}.input must be one of {', '.join(inputs.names)}; "
+                    f"got {moved!r}.{suggestion(moved, inputs.names)}"
+                )
+            if inputs.laws[moved].support == (0, 0):
+                raise InputError(
+                    f"errors.{name}.input is {moved}, which is always 0, so no factor changes it."
+                )
+    return tree
+
+
+def _reporter(trees: Sequence[ErrorTree], progress: Callable[..., None] | None) -> Report:
+    labels = {e.deviation: name for tree in trees[::-1] for name, e in tree.errors.items()}
+
+    def report(key: Key, estimate: Estimate) -> None:
+        if progress:
+            progress(tuple(sorted(labels[deviation] for deviation in key)), estimate)
+
+    return report
+
+
+def _blank(tree: ErrorTree, part: ReliabilityResult, **fields: Any) -> ConstructionResult:
+    """A result that so far repeats ``part``."""
+    kept = ("method", "converged", "stop_reason", "message", "failures_seen")
+    fields = {name: getattr(part, name) for name in (*kept, "unanswered_probability")} | fields
+    return ConstructionResult(part.pf, part.pf_interval, part.calls, tree=tree, **fields)
+
+
+def _learn(
+    learner: BranchLearner,
+    runner: Runner,
+    earlier: Evaluations | None,
+    trees: Sequence[ErrorTree],
+    report: Report,
+) -> list[ConstructionResult]:
+    def after_step() -> None:
+        for step in learner.history[-1:]:
+            report(learner.key, Estimate(step.pf, step.pf_interval, learner.calls))
+
+    if earlier is not None:
+        learner.tell(earlier)
+    drive(learner, runner, after_step)
+    known = {key: replace(part, calls=learner.spent[key]) for key, part in learner.known.items()}
+    fields = {"known": known, "evaluations": learner.runs, "surrogate": known[()].surrogate}
+    results = [weigh(_blank(tree, known[()], **fields)) for tree in trees]
+    if learner.starved:
+        results = [result if result.converged else stopped(result, "budget") for result in results]
+    return [replace(result, calls=learner.calls) for result in results]
+
+
+def _count_failures(
+    result: ConstructionResult, inputs: Inputs, limits: LimitStates, device: torch.device
+) -> ConstructionResult:
+    """With the margin of each run, taking the inputs that the model does not at their medians."""
+    runs = result.evaluations
+    assert runs is not None
+    x = np.tile(inputs.from_standard(np.zeros(inputs.dimension)), (len(runs), 1))
+    x[:, [inputs.names.index(name) for name in runs.input_names]] = runs.inputs
+    margins = to_numpy(limits.combine(limits.of_runs(as_tensor(x, device), runs)))
+    return replace(result, margins=margins, failures_seen=int((margins <= 0).sum()))
+
+
+def _estimate(
+    direct: DirectBranches,
+    plan: Plan,
+    inputs: Inputs,
+    trees: Sequence[ErrorTree],
+    evaluation: str,
+    report: Report,
+) -> list[ConstructionResult]:
+    if evaluation == "sampling":
+        parts = [direct.estimate(TreeInputs(inputs, tree)) for tree in trees]
+        pairs = zip(trees, parts, strict=True)
+        return [_blank(tree, part, evaluation=evaluation) for tree, part in pairs]
+    known = direct.enumerate(plan, inputs, report)
+    failures = sum(part.failures_seen for part in known.values())
+    return [weigh(_blank(tree, known[()], known=known, failures_seen=failures)) for tree in trees]
+
+
+def _sample_surrogates(
+    result: ConstructionResult, inputs: Inputs, seed: int, device: torch.device
+) -> ConstructionResult:
+    """The tree's samples counted on the surrogates, whose own error widens the interval."""
+    space = TreeInputs(inputs, result.tree)
+    margin = surrogate_margin(space, result.known)
+    count = MonteCarlo().estimate(margin, space.dimension, seed=seed, device=device)
+    below, above = (
+        math.hypot(count.pf_interval[end] - count.pf, result.pf_interval[end] - result.pf)
+        for end in (0, 1)
+    )
+    status = count if result.converged else result
+    return replace(
+        result,
+        pf=count.pf,
+        pf_interval=(max(count.pf - below, 0.0), min(count.pf + above, 1.0)),
+        evaluation="sampling",
+        converged=status.converged,
+        stop_reason=status.stop_reason,
+        message=status.message,
+    )

@@ -1,0 +1,198 @@
+"""Active learning of one branch after another, each starting from the runs of those before."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.construction.inputs import BranchInputs
+from bridgegp.construction.plan import Plan
+from bridgegp.construction.tree import Key
+from bridgegp.errors import InputError
+from bridgegp.inputs.designs import latin_hypercube
+from bridgegp.inputs.joint import Inputs
+from bridgegp.learning.briefing import Briefing
+from bridgegp.learning.learner import Learner
+from bridgegp.learning.method import ActiveLearning
+from bridgegp.learning.stopping import Accuracy, Decided, Step
+from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.reliability.result import ReliabilityResult, failure_probability, reliability_index
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.surrogates.kriging import Kriging
+from bridgegp.tensors import as_tensor, derive_seed
+
+# Scouts look this many times further along the magnitudes, where a rare cliff may hide.
+_STRETCH = 2.5
+_FURTHEST = 5.0  # the standard magnitude at the end of a first design
+# A branch may take this many times its even share of the budget before the others have their turn.
+_GREED = 4
+_INDEX_ERROR, _LOOSEST, _VARIATION = 0.05, 0.3, 0.012
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndexAccuracy(Accuracy):
+    """``Accuracy`` to 10 % of Pf or, where that is looser, to 0.05 in β."""
+
+    tolerance: float = 0.1
+
+    def is_met(self, history: Sequence[Step]) -> bool:
+        if not history or not history[-1].pf:
+            return False
+        latest = history[-1]
+        drop = 1 - failure_probability(latest.beta + _INDEX_ERROR) / latest.pf
+        tolerance = min(max(self.tolerance, drop), _LOOSEST)
+        return Accuracy(tolerance=tolerance, repeats=self.repeats).is_met(history)
+
+
+class BranchLearner:
+    """Ask and tell over a whole plan. ``known`` holds the branches that are finished.
+
+    Each branch has an ordinary learner, whose surrogate rests on all runs within the branch's
+    reach. Runs beyond it are kept out: the collapse that one gross error brings would otherwise
+    spoil the fit for all the others.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        method: ActiveLearning,
+        inputs: Inputs,
+        limit_states: LimitStates,
+        model_inputs: Sequence[str],
+        *,
+        seed: int,
+        device: torch.device,
+    ) -> None:
+        if isinstance(method.rule, Decided):
+            raise InputError("stop=decided does not apply to branches. Choose another, or none.")
+        self._plan, self._method, self._inputs, self._limits = plan, method, inputs, limit_states
+        self._names, self._seed, self._device = tuple(model_inputs), seed, device
+        self._queue = deque(plan.order)
+        self._learner: Learner | None = None
+        self._asked: set[bytes] = set()  # by the present learner
+        self._parts: list[Evaluations] = []
+        self.key: Key = ()
+        self.known: dict[Key, ReliabilityResult] = {}
+        self.spent: dict[Key, int] = {}  # the runs that each branch added
+        self.starved = False  # the budget ended before every branch had begun
+
+    @property
+    def runs(self) -> Evaluations:
+        return Evaluations.join(self._parts)
+
+    @property
+    def calls(self) -> int:
+        return sum(map(len, self._parts))
+
+    @property
+    def history(self) -> Sequence[Step]:
+        return self._learner.history if self._learner else ()
+
+    @property
+    def done(self) -> bool:
+        while self._learner is None or self._learner.done:
+            if self._learner is not None:
+                self._finish(self._learner.result())
+            if not self._queue:
+                return True
+            self._begin(self._queue.popleft())
+        return False
+
+    def ask(self, count: int | None = None) -> np.ndarray:
+        if self.done or self._learner is None:
+            return np.empty((0, len(self._names)))
+        if count is None and self.key and self._learner.history and self._method.stop is None:
+            # The learner would size its steps by all the runs that it knows, not by its own.
+            count = max(self._method.batch, 2, len(self._asked) // 5)
+        rows = self._learner.ask(count)
+        self._asked.update(row.tobytes() for row in rows)
+        return rows
+
+    def tell(self, runs: Evaluations) -> None:
+        self._parts.append(runs)
+        if self._learner is not None:
+            own = np.array([row.tobytes() in self._asked for row in runs.inputs], dtype=bool)
+            self.spent[self.key] += int(own.sum())
+            if (useful := own | self._branch.reaches(self._names, runs.inputs)).any():
+                self._learner.tell(runs.take(useful))
+
+    def withdraw(self, points: np.ndarray) -> None:
+        if self._learner is not None:
+            self._learner.withdraw(points)
+
+    def _begin(self, key: Key) -> None:
+        floor = self._plan.floor(key, self.known)
+        if math.isinf(floor):
+            return
+        self.key, self._asked, self._branch = key, set(), BranchInputs(self._inputs, key)
+        reached = self._branch.reaches(self._names, self.runs.inputs) if self._parts else []
+        shared, room = int(np.sum(reached)), max(self._method.budget - self.calls, 0)
+        if self.known and not room:
+            self.starved |= key not in self.known
+            return
+        if key and key not in self.known:
+            room = min(room, max(_GREED * room // (len(self._queue) + 1), 12))
+        self._learner = self._new_learner(max(shared + room, 3), floor)
+        self.spent.setdefault(key, 0)
+        if shared:
+            self._learner.tell(self.runs.take(reached))
+
+    def _new_learner(self, budget: int, floor: float) -> Learner:
+        method, key = self._method, self.key
+        method = replace(method, budget=budget, initial=min(method.initial or 0, budget) or None)
+        if not key:  # the very runs of `assess`, so that a ledger serves both
+            return Learner(
+                method,
+                self._inputs,
+                self._limits,
+                self._names,
+                seed=self._seed,
+                device=self._device,
+            )
+        if len(key) > 1:  # a contest of kernels over so many runs would take most of the time
+            method = replace(method, surrogate=method.surrogate or Kriging(restarts=1))
+        seed = derive_seed(self._seed, 7, self._plan.order.index(key), self.calls)
+        design = self._design(floor, seed)
+        stretch = design.new_ones(self._branch.dimension)
+        stretch[self._inputs.dimension :] = _STRETCH
+        return Learner(
+            replace(method, stop=method.stop or IndexAccuracy()),
+            self._branch,
+            self._limits,
+            self._names,
+            seed=seed,
+            device=self._device,
+            briefing=Briefing(
+                design=None if method.initial else design,
+                floor=floor,
+                stretch=stretch,
+                variation=_VARIATION,
+            ),
+        )
+
+    def _design(self, floor: float, seed: int) -> Tensor:
+        """Ordinary inputs, with magnitudes in even steps up to the largest that could matter."""
+        count = 6 if len(self.key) == 1 else 2
+        cube = as_tensor(latin_hypercube(count, self._branch.dimension, seed), self._device)
+        u = torch.special.ndtri(cube)
+        furthest = min(reliability_index(floor / 30), _FURTHEST) / math.sqrt(len(self.key))
+        steps = torch.arange(1, count + 1, dtype=u.dtype, device=u.device) / count
+        for column, deviation in enumerate(self.key, start=self._inputs.dimension):
+            if deviation.log_std:
+                largest = abs(deviation.extreme(furthest) - 1)
+                # Just past the largest, so that an omission is complete.
+                u[:, column] = (
+                    deviation.size.to_standard(steps * largest).clamp(max=furthest) + 1e-6
+                )
+        return u
+
+    def _finish(self, result: ReliabilityResult) -> None:
+        if result.stop_reason == "budget" and self.key not in self.known:
+            self._queue.append(self.key)  # once more, with what the others have left
+        if result.stop_reason == "rule" and self._method.stop is None:
+            result = replace(result, stop_reason="accuracy")
+        self.known[self.key], self._learner = result, None
