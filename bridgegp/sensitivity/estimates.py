@@ -1,0 +1,35 @@
+"""What any surrogate yields about one output, before it is put into names and intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+REPLICATES = 200
+
+
+class Estimates(NamedTuple):
+    """Row 0 of ``moments`` and ``sobol`` is the estimate. The other rows show its uncertainty."""
+
+    moments: np.ndarray  # (1 + B, 4)
+    sobol: np.ndarray  # (1 + B, 2, inputs): first-order and total
+    interaction: Callable[[Sequence[int]], np.ndarray] | None  # columns to (1 + B,)
+    values: np.ndarray  # the surrogate at the whole sample
+    replicates: Callable[[], np.ndarray]  # (B, BLOCK), at the first block of the sample
+    left_out: np.ndarray  # each run predicted by the fitted form from the others
+    validated: np.ndarray  # the same, with the form chosen anew as well
+
+
+def interval(rows: np.ndarray) -> tuple[float, float]:
+    """The central 95 % of ``rows[1:]``, stretched if need be to hold the estimate ``rows[0]``."""
+    others = rows[1:][np.isfinite(rows[1:])]
+    if not np.isfinite(rows[0]) or not len(others):
+        return np.nan, np.nan
+    lower, upper = np.quantile(others, [0.025, 0.975])
+    return float(min(lower, rows[0])), float(max(upper, rows[0]))
+
+
+def folds(runs: int, count: int, seed: int) -> np.ndarray:
+    """(folds, runs): True for the runs that a fold holds out."""
+    count = min(count, runs)
+    return np.random.default_rng(seed).permutation(runs) % count == np.arange(count)[:, None]

@@ -1,0 +1,94 @@
+"""Estimates from a polynomial chaos expansion, with the doubt that selecting its terms leaves."""
+
+from functools import partial
+
+import numpy as np
+from torch import Tensor
+
+from bridgegp.sensitivity.estimates import REPLICATES, Estimates, folds
+from bridgegp.sensitivity.moments import exact_moments, sampled_moments
+from bridgegp.sensitivity.sampling import BLOCK, Sample
+from bridgegp.sensitivity.sobol import interaction, sobol_indices
+from bridgegp.surrogates.chaos import PolynomialChaos
+from bridgegp.surrogates.chaos_basis import ChaosBasis
+from bridgegp.surrogates.chaos_search import Choice, merge, select
+from bridgegp.surrogates.expansion import Expansion
+from bridgegp.tensors import as_tensor, derive_seed, to_numpy
+
+# Up to this many runs each is left out by itself; beyond, a tenth at a time.
+_FEW_RUNS = 40
+# With more runs than this, selection adds little doubt and costs much. Folds then search the
+# chosen basis alone, and resamples keep the chosen terms.
+_MANY_RUNS = 150
+
+
+def chaos_estimates(
+    settings: PolynomialChaos, expansion: Expansion, sample: Sample, seed: int
+) -> list[Estimates]:
+    """One for each output of ``expansion``, which has an output dimension."""
+    left_out = to_numpy(expansion.leave_one_out().mean).T
+    values = to_numpy(expansion.terms.combine(sample.x, expansion.weights)).T
+    germ, block, estimates = expansion.terms.germ, sample.x[:BLOCK].clone(), []
+    for output, y in enumerate(to_numpy(expansion.y)):
+        validated = _cross_validate(settings, expansion, output, derive_seed(seed, 0))
+        validated = left_out[output] if validated is None else validated
+        terms, rows = _bootstrap(settings, expansion, output, y - validated, derive_seed(seed, 1))
+        replicates = partial(_evaluate, terms, rows[1:], block)
+        moments = sampled_moments(_evaluate(terms, rows, block), sample.weights[:BLOCK])
+        moments += exact_moments(germ.families, terms.indices, rows[0]) - moments[0]
+        moments[:, 0], moments[:, 1] = rows[:, 0], np.linalg.norm(rows[:, 1:], axis=1)
+        estimates.append(
+            Estimates(
+                moments,
+                sobol_indices(germ, terms.indices, rows),
+                partial(interaction, terms.indices, rows),
+                values[output],
+                replicates,
+                left_out[output],
+                validated,
+            )
+        )
+    return estimates
+
+
+def _cross_validate(
+    settings: PolynomialChaos, expansion: Expansion, output: int, seed: int
+) -> np.ndarray | None:
+    """Each run predicted by a search that never saw it. None if there was nothing to choose."""
+    x, y, germ = expansion.x, to_numpy(expansion.y[output]), expansion.terms.germ
+    candidates = settings.candidates(germ.inputs.dimension, len(y))
+    if len(y) > _MANY_RUNS:
+        candidates = [expansion.chosen[output][1]]
+    if settings.solver == "least_squares" and len(candidates) == 1:
+        return None
+    held = folds(len(y), len(y) if len(y) <= _FEW_RUNS else 10, seed)
+    choices = select(germ, x, np.tile(y, (len(held), 1)), candidates, settings.solver, ~held)
+    indices, coefficients = merge(choices)
+    return (_evaluate(ChaosBasis(germ, indices), coefficients, x) * held).sum(0)
+
+
+def _bootstrap(
+    settings: PolynomialChaos, expansion: Expansion, output: int, errors: np.ndarray, seed: int
+) -> tuple[ChaosBasis, np.ndarray]:
+    """The fit, then refits to it plus its cross-validated ``errors`` under random signs.
+
+    Resampling the runs themselves would leave a third of a small design out of every refit.
+    """
+    x, germ = expansion.x, expansion.terms.germ
+    indices, truncation = expansion.chosen[output]
+    design = to_numpy(ChaosBasis(germ, indices).basis(x))
+    own = dict(zip(map(tuple, expansion.indices), to_numpy(expansion.weights[output]), strict=True))
+    fitted = Choice(indices, np.array([own[tuple(term)] for term in indices]), 0.0, truncation)
+    signs = np.random.default_rng(seed).choice([-1.0, 1.0], (REPLICATES, len(x)))
+    if settings.solver == "lar" and len(x) <= _MANY_RUNS:
+        resampled = design @ fitted.coefficients + signs * errors
+        others = select(germ, x, resampled, [truncation], "lar")
+    else:
+        shifts = np.linalg.lstsq(design, (signs * errors).T)[0].T
+        others = [fitted._replace(coefficients=fitted.coefficients + shift) for shift in shifts]
+    indices, coefficients = merge([fitted, *others])
+    return ChaosBasis(germ, indices), coefficients
+
+
+def _evaluate(terms: ChaosBasis, coefficients: np.ndarray, x: Tensor) -> np.ndarray:
+    return to_numpy(terms.combine(x, as_tensor(coefficients, x.device))).T

@@ -1,0 +1,135 @@
+"""Estimates from Kriging, with the doubt of the process (Le Gratiet, Cannamela and Iooss 2014).
+
+Estimates are those of the posterior mean over all blocks of a sample. Their uncertainty is how
+they change, on one block, from that mean to paths of the posterior, plus the sampling error that
+the scatter between blocks shows.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import torch
+from scipy.special import ndtri
+from torch import Tensor
+
+from bridgegp.inputs.designs import sobol
+from bridgegp.inputs.joint import Inputs
+from bridgegp.sensitivity.estimates import REPLICATES, Estimates, folds
+from bridgegp.sensitivity.moments import sampled_moments
+from bridgegp.sensitivity.sampling import BLOCK, BLOCKS, Sample
+from bridgegp.sensitivity.sobol import directions
+from bridgegp.surrogates.chaos_basis import Germ
+from bridgegp.surrogates.data import CONSTANT
+from bridgegp.surrogates.kriging import Kriging
+from bridgegp.surrogates.pc_kriging import PCKriging
+from bridgegp.surrogates.response import Response
+from bridgegp.tensors import as_tensor, derive_seed, to_numpy
+
+_ANCHORS = 400
+_PICK_FREEZE_BLOCK = 2048
+_TILE = 1024
+
+
+def kriging_estimates(
+    settings: Kriging | PCKriging, response: Response, inputs: Inputs, sample: Sample, seed: int
+) -> list[Estimates]:
+    """One for each output of ``response``, whose model ``settings`` fitted."""
+    generator = np.random.default_rng(derive_seed(seed, 0))
+    paths = _Paths(response, sample.x[: BLOCK : BLOCK // _ANCHORS], generator)
+    values = to_numpy(response.latent_mean(sample.x)).T
+    weights, block = sample.weights.reshape(BLOCKS, -1), sample.x[:BLOCK].clone()
+    sobol_rows = _pick_freeze(paths, inputs, derive_seed(seed, 1), generator)
+    left_out = to_numpy(response.model.leave_one_out().mean).T
+    validated = _cross_validate(settings, response, derive_seed(seed, 2))
+    estimates = []
+    for output, y in enumerate(to_numpy(response.model.process.y)):
+        replicates = partial(paths.one_output, block, output)
+        blocks = np.stack([*map(sampled_moments, values[output].reshape(BLOCKS, -1), weights)])
+        changed = sampled_moments(replicates(), weights[0])
+        moments = _rows(sampled_moments(values[output], sample.weights), blocks, changed, generator)
+        indices = sobol_rows[:, output].clip(0, 1)
+        if y.std() <= CONSTANT * abs(y.mean()):
+            moments[:], indices[:], values[output] = (y[0], 0.0, np.nan, np.nan), np.nan, y[0]
+        runs = left_out[output], validated[output]
+        estimates.append(Estimates(moments, indices, None, values[output], replicates, *runs))
+    return estimates
+
+
+class _Paths:
+    """Posterior paths: drawn jointly at some anchor points, and kriged from there."""
+
+    def __init__(self, response: Response, anchors: Tensor, generator: np.random.Generator) -> None:
+        self.response, self.anchors = response, response.coordinates.features(anchors)
+        variances, modes = torch.linalg.eigh(response.latent_covariance(anchors))
+        real = variances > 1e-9 * variances[:, -1:].abs() - 10 * variances[:, :1].clamp(max=0)
+        draws = as_tensor(generator.standard_normal((len(anchors), REPLICATES)), anchors.device)
+        self.weights = (modes * torch.where(real, variances.rsqrt(), 0.0)[:, None]) @ draws
+
+    def __call__(self, x: Tensor) -> Tensor:
+        """(B, outputs, N)."""
+        tiles = self.response.coordinates.features(x).split(_TILE)
+        parts = [self.response.model.covariance(t, self.anchors) @ self.weights for t in tiles]
+        return torch.cat(parts, dim=1).permute(2, 0, 1) + self.response.latent_mean(x).T
+
+    def one_output(self, x: Tensor, output: int) -> np.ndarray:
+        return to_numpy(self(x)[:, output])
+
+
+def _pick_freeze(
+    paths: _Paths, inputs: Inputs, seed: int, generator: np.random.Generator
+) -> np.ndarray:
+    """(1 + B, outputs, 2, inputs), by the estimators of Saltelli et al. (2010)."""
+    u = ndtri(sobol(BLOCKS * _PICK_FREEZE_BLOCK, 2 * inputs.dimension, seed))
+    a, b = as_tensor(u, paths.anchors.device).chunk(2, dim=1)
+
+    def mean(points: Tensor) -> Tensor:
+        values = paths.response.latent_mean(inputs.from_standard(points))
+        return values.T.unflatten(1, (BLOCKS, -1)).transpose(0, 1)
+
+    def path(points: Tensor) -> Tensor:
+        return paths(inputs.from_standard(points[:_PICK_FREEZE_BLOCK]))
+
+    blocks, changed = (
+        _indices((function(points) for points in _designs(inputs, a, b)), inputs)
+        for function in (mean, path)
+    )
+    return _rows(blocks.mean(0), blocks, changed, generator)
+
+
+def _designs(inputs: Inputs, a: Tensor, b: Tensor) -> Iterator[Tensor]:
+    """a, b, then a with b's value of each input; for a correlated one, in both its senses."""
+    yield from (a, b)
+    germ = Germ(inputs)
+    for linked, *pair in zip(germ.linked, *directions(germ), strict=True):
+        for direction in as_tensor(np.array(pair[: 1 + linked]), a.device):
+            yield a + torch.outer((b - a) @ direction, direction)
+
+
+def _indices(values: Iterator[Tensor], inputs: Inputs) -> np.ndarray:
+    """The values (..., N) at ``_designs`` to (..., 2, inputs)."""
+    at_a, at_b = next(values), next(values)
+    variance, centre = torch.var_mean(torch.cat([at_a, at_b], -1), -1, keepdim=True)
+    columns = []
+    for linked in Germ(inputs).linked:
+        measured = next(values)
+        moved = next(values) if linked else measured
+        first = ((at_b - centre) * (measured - at_a)).mean(-1)
+        columns.append(torch.stack([first, (moved - at_a).square().mean(-1) / 2], -1) / variance)
+    return to_numpy(torch.stack(columns, -1))
+
+
+def _rows(
+    estimate: np.ndarray, blocks: np.ndarray, changed: np.ndarray, generator: np.random.Generator
+) -> np.ndarray:
+    error = blocks.std(0, ddof=1) / BLOCKS**0.5 * generator.standard_t(BLOCKS - 1, changed.shape)
+    return np.concatenate([estimate[None], estimate + changed - blocks[0] + error])
+
+
+def _cross_validate(settings: Kriging | PCKriging, response: Response, seed: int) -> np.ndarray:
+    """(outputs, runs): each run predicted by a fit that never saw it."""
+    x, y = response.model.process.x[0], response.model.process.y.T
+    predicted = torch.empty_like(y)
+    for held in torch.as_tensor(folds(len(x), 10, seed), device=x.device):
+        predicted[held] = settings.fit(x[~held], y[~held], seed=seed).predict_mean(x[held])
+    return to_numpy(predicted).T

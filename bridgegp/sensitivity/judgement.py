@@ -1,0 +1,57 @@
+"""Whether a propagation can be trusted, in words."""
+
+from collections.abc import Collection
+
+from bridgegp.sensitivity.spread import Spread
+
+# With less of the variance explained, the rest could change any index by more than 0.1.
+ENOUGH_Q2 = 0.9
+# Beyond this share of failed runs, too much of the inputs' range rests on extrapolation.
+_MOST_FAILED = 0.05
+# Q² is called optimistic if validation finds this many times its error, and a visible one.
+_OPTIMISM, _VISIBLE = 1.5, 1e-4
+
+CORRELATED = (
+    "The inputs are correlated, so the indices are not parts of a whole. A first-order index is "
+    "the share of the variance that measuring that input would remove, including what it reveals "
+    "about the others. A total index is the share that would remain if all the others were "
+    "known, and can be the smaller of the two."
+)
+
+
+def is_optimistic(q2: float, validated: float) -> bool:
+    return 1 - validated > max(_OPTIMISM * (1 - q2), _VISIBLE)
+
+
+def judge(spreads: Collection[Spread], calls: int, failed: int) -> tuple[str, str]:
+    """The reason to stop, and the message."""
+    worst = min(spreads, key=lambda spread: spread.q2_validated)
+    reason, subject = "fitted", "each output" if len(spreads) > 1 else "the output"
+    share = min(0.9999, max(0.0, worst.q2_validated)) * 100
+    sentences = [
+        f"On runs that it has not seen, the surrogate explains {share:.4g} % or more of the "
+        f"variance of {subject}."
+    ]
+    if not worst.q2_validated >= ENOUGH_Q2:
+        reason = "poor_fit"
+        sentences = [
+            f"On runs that it has not seen, the surrogate explains only {share:.0f} % of the "
+            f"variance of {worst.name}, and {100 * ENOUGH_Q2:.0f} % is needed. Add runs."
+        ]
+    if flattered := [one.name for one in spreads if is_optimistic(one.q2, one.q2_validated)]:
+        sentences.append(
+            f"With {calls - failed} runs, Q² is optimistic for {', '.join(flattered)}: go by the "
+            "validated Q²."
+        )
+    if failed:
+        reason = "failed_runs" if failed > _MOST_FAILED * calls else reason
+        sentences.append(failure_note(calls, failed))
+    if constant := [spread.name for spread in spreads if not spread.std]:
+        sentences.append(f"No input moves {', '.join(constant)}: its Sobol indices are undefined.")
+    if worst.inputs.is_correlated:
+        sentences.append(CORRELATED)
+    return reason, " ".join(sentences)
+
+
+def failure_note(calls: int, failed: int) -> str:
+    return f"{failed} of {calls} runs failed and are left out; the surrogate extrapolates there."

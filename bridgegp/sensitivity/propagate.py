@@ -1,0 +1,191 @@
+"""The spread of a model's outputs and its causes, from a few runs."""
+
+import time
+import warnings
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import torch
+
+from bridgegp.checks import require_choice, require_count
+from bridgegp.errors import BridgegpWarning, InputError, SimulatorError
+from bridgegp.inputs.joint import Inputs
+from bridgegp.sensitivity.estimates import Estimates
+from bridgegp.sensitivity.from_chaos import chaos_estimates
+from bridgegp.sensitivity.judgement import failure_note, judge
+from bridgegp.sensitivity.result import PropagationResult
+from bridgegp.sensitivity.sampling import Sample
+from bridgegp.sensitivity.spread import Spread
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.given import given_runs
+from bridgegp.simulators.python import check_signature
+from bridgegp.simulators.runner import Runner
+from bridgegp.surrogates.chaos import FEWEST_RUNS, PolynomialChaos
+from bridgegp.surrogates.chaos_basis import require_support
+from bridgegp.surrogates.response import Coordinates, Response
+from bridgegp.tensors import as_tensor, derive_seed, resolve_device
+
+DESIGNS = ("lhs", "sobol", "random")
+
+
+def propagate(
+    model: Any,
+    inputs: Inputs,
+    *,
+    calls: int | None = None,
+    seed: int = 0,
+    surrogate: Any = None,
+    design: str = "lhs",
+    runs: Any = None,
+    device: str = "cpu",
+    ledger: str | PathLike[str] | None = None,
+    execution: Any = None,
+) -> PropagationResult:
+    """Moments, Sobol indices and quantiles of a model's outputs, each with a 95 % interval.
+
+    Args:
+        model: A function of the inputs by name that returns a number or a dict of outputs.
+            None to work from ``runs`` alone.
+        inputs: The laws of the inputs.
+        calls: The number of runs, those at hand included. By default 30, or six for each random
+            input if that is more.
+        seed: Fixes every random choice.
+        surrogate: ``PolynomialChaos()``, the default; ``Kriging()``; or ``PCKriging()``.
+        design: Where new runs go: a Latin hypercube ("lhs"), "sobol" or "random".
+        runs: Runs already at hand: a data frame or a dict with a column for each input and
+            output, or ``result.evaluations``.
+        device: "cpu", "cuda", "cuda:n" or "auto".
+        ledger: A file that keeps each run as it ends, and answers the same run again.
+        execution: How the model is run: workers, time-outs and retries.
+    """
+    start = time.perf_counter()
+    require_count("seed", seed, minimum=0)
+    place = resolve_device(device)
+    surrogate, given, missing = check_study(model, inputs, calls, surrogate, design, runs)
+    parts, seconds, waited = [] if given is None else [given], 0.0, 0.0
+    if missing:
+        check_signature(model, inputs.names)
+        # The seed that made the runs at hand would put the new ones on top of them.
+        stream = seed if given is None else derive_seed(seed, 2, len(given))
+        points = inputs.sample(missing, seed=stream, design=design)
+        with Runner(
+            model, inputs.names, inputs=inputs.describe(), ledger=ledger, execution=execution
+        ) as runner:
+            parts.append(runner.evaluate(points))
+        seconds, waited = runner.seconds, runner.waited
+    evaluations = _joined(parts)
+    good = evaluations.take(evaluations.succeeded)
+    count, failed = len(evaluations), len(evaluations) - len(good)
+    if len(good) < FEWEST_RUNS:
+        first = evaluations.messages[~evaluations.succeeded][0]
+        raise SimulatorError(f"Only {len(good)} of {count} runs gave an answer. {first}")
+    if failed:
+        warnings.warn(failure_note(count, failed), BridgegpWarning, stacklevel=2)
+
+    sample = Sample.draw(inputs, derive_seed(seed, 0), place)
+    with torch.no_grad():
+        response, estimates = _fit(surrogate, inputs, good, sample, derive_seed(seed, 1))
+    outputs = {
+        name: Spread.of(name, inputs, y, found, sample.weights)
+        for name, y, found in zip(good.output_names, good.outputs.T, estimates, strict=True)
+    }
+    reason, message = judge(outputs.values(), count, failed)
+    overhead = max(0.0, time.perf_counter() - start - waited)
+    verdict = reason == "fitted", reason, message
+    return PropagationResult(
+        outputs, *verdict, count, failed, response, evaluations, seed, seconds, overhead
+    )
+
+
+def check_study(
+    model: Any, inputs: Inputs, calls: int | None, surrogate: Any, design: str, runs: Any
+) -> tuple[Any, Evaluations | None, int]:
+    """Refuse what can be refused now. Gives the surrogate, the runs at hand and how many more."""
+    if not isinstance(inputs, Inputs):
+        raise InputError(f"inputs must be Inputs({{name: law, ...}}), got {inputs!r}.")
+    require_choice("design", design, DESIGNS)
+    if hasattr(model, "keys") or isinstance(model, Evaluations):
+        raise InputError("model must be a function. For a table, pass None and runs=table.")
+    given = None if runs is None else _read_runs(runs, inputs)
+    at_hand = 0 if given is None else len(given)
+    if model is None:
+        if given is None:
+            raise InputError("model is None and there are no runs. Give one of them, or both.")
+        if calls is not None:
+            raise InputError("calls does not apply without a model to run. Leave it out.")
+        if (answered := int(given.succeeded.sum())) < FEWEST_RUNS:
+            raise InputError(f"runs must hold {FEWEST_RUNS} or more answers, got {answered}.")
+        calls = at_hand
+    calls = max(30, 6 * inputs.dimension) if calls is None else calls
+    require_count("calls", calls, minimum=FEWEST_RUNS)
+    return _bound(surrogate, inputs, max(calls, at_hand)), given, max(0, calls - at_hand)
+
+
+def _read_runs(runs: Any, inputs: Inputs) -> Evaluations:
+    """A table need not repeat the constants, and must not contradict them."""
+    constants = {name: law.mean for name, law in inputs.laws.items() if law.is_constant}
+    if hasattr(runs, "keys") and inputs.random_names[0] in runs:
+        size = np.size(runs[inputs.random_names[0]])
+        filled = {name: np.full(size, value) for name, value in constants.items()}
+        runs = filled | {name: runs[name] for name in runs}
+    given = given_runs(runs, inputs.names)
+    for name, value in constants.items():
+        if not np.allclose(given.inputs[:, inputs.names.index(name)], value, rtol=1e-6, atol=0):
+            raise InputError(f"runs has other values of {name} than its constant, {value:g}.")
+    try:
+        require_support(inputs, as_tensor(given.inputs))
+    except InputError as error:
+        raise InputError(f"runs: {error}") from None
+    return given
+
+
+def _bound(surrogate: Any, inputs: Inputs, calls: int) -> Any:
+    if isinstance(surrogate, PolynomialChaos | None):
+        chaos = replace(surrogate or PolynomialChaos(), inputs=inputs)
+        chaos.candidates(inputs.dimension, calls)
+        return chaos
+    # GPyTorch and BoTorch take seconds to import, and polynomial chaos needs neither.
+    from bridgegp.surrogates.kriging import Kriging
+    from bridgegp.surrogates.pc_kriging import PCKriging
+
+    if isinstance(surrogate, PCKriging):
+        surrogate.chaos.candidates(inputs.dimension, calls)
+        return surrogate.for_laws([inputs.laws[name] for name in inputs.random_names])
+    if not isinstance(surrogate, Kriging):
+        raise InputError(
+            f"surrogate must be PolynomialChaos(), Kriging() or PCKriging(), got {surrogate!r}."
+        )
+    return surrogate
+
+
+def _joined(parts: list[Evaluations]) -> Evaluations:
+    first, last = parts[0], parts[-1]
+    if first.output_names and last.output_names and first.output_names != last.output_names:
+        if set(first.output_names) == set(last.output_names):
+            order = [first.output_names.index(name) for name in last.output_names]
+            parts = [replace(first, outputs=first.outputs[:, order]), last]
+        elif not len(first.output_names) == len(last.output_names) == 1:
+            raise InputError(
+                f"runs has the outputs {', '.join(first.output_names)}, but the model gives "
+                f"{', '.join(last.output_names)}. Rename or drop columns."
+            )
+        parts = [replace(parts[0], output_names=last.output_names), last]
+    return Evaluations.join(parts)
+
+
+def _fit(
+    surrogate: Any, inputs: Inputs, runs: Evaluations, sample: Sample, seed: int
+) -> tuple[Response, list[Estimates]]:
+    x, y = (as_tensor(values, sample.x.device) for values in (runs.inputs, runs.outputs))
+    if isinstance(surrogate, PolynomialChaos):
+        expansion = surrogate.fit(x, y)
+        response = Response(expansion, Coordinates(inputs.names, inputs.names), runs.output_names)
+        return response, chaos_estimates(surrogate, expansion, sample, seed)
+    from bridgegp.sensitivity.from_kriging import kriging_estimates
+
+    coordinates = Coordinates(inputs.names, inputs.random_names)
+    model = surrogate.fit(coordinates.features(x), y, seed=seed)
+    response = Response(model, coordinates, runs.output_names)
+    return response, kriging_estimates(surrogate, response, inputs, sample, seed)

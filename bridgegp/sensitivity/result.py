@@ -1,0 +1,93 @@
+"""What ``propagate`` returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bridgegp.display import html_summary, html_table
+from bridgegp.errors import InputError
+from bridgegp.sensitivity.spread import Spread
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.surrogates.response import Response
+
+
+def _of_outputs(name: str) -> Any:
+    return property(lambda result: result._each(lambda spread: getattr(spread, name)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PropagationResult:
+    """How the outputs of a model spread, and which inputs cause it.
+
+    ``result[name]`` is the ``Spread`` of one output. Its members are members of the result too:
+    as they are if the model has one output, and as a dict by output name if it has several.
+    """
+
+    outputs: Mapping[str, Spread]
+    converged: bool
+    stop_reason: str  # "fitted", "poor_fit" or "failed_runs"
+    message: str
+    calls: int  # failed runs and those already at hand included
+    failed_runs: int
+    surrogate: Response
+    evaluations: Evaluations
+    seed: int
+    simulator_seconds: float
+    overhead_seconds: float
+
+    mean = _of_outputs("mean")
+    std = _of_outputs("std")
+    skewness = _of_outputs("skewness")
+    kurtosis = _of_outputs("kurtosis")
+    q2 = _of_outputs("q2")
+    q2_validated = _of_outputs("q2_validated")
+    sobol_first = _of_outputs("sobol_first")
+    sobol_total = _of_outputs("sobol_total")
+    moment_intervals = _of_outputs("moment_intervals")
+    sobol_first_intervals = _of_outputs("sobol_first_intervals")
+    sobol_total_intervals = _of_outputs("sobol_total_intervals")
+    density = _of_outputs("density")
+
+    def pdf(self, y: Any) -> Any:
+        return self._each(lambda spread: spread.pdf(y))
+
+    def cdf(self, y: Any) -> Any:
+        return self._each(lambda spread: spread.cdf(y))
+
+    def quantile(self, probability: Any) -> Any:
+        return self._each(lambda spread: spread.quantile(probability))
+
+    def quantile_interval(self, probability: Any) -> Any:
+        return self._each(lambda spread: spread.quantile_interval(probability))
+
+    def sobol(self, *names: str) -> Any:
+        return self._each(lambda spread: spread.sobol(*names))
+
+    def sobol_interval(self, *names: str) -> Any:
+        return self._each(lambda spread: spread.sobol_interval(*names))
+
+    def __getitem__(self, name: str) -> Spread:
+        if name not in self.outputs:
+            raise InputError(f"The outputs are {', '.join(self.outputs)}; got {name!r}.")
+        return self.outputs[name]
+
+    def _each(self, read: Callable[[Spread], Any]) -> Any:
+        values = {name: read(spread) for name, spread in self.outputs.items()}
+        return values if len(values) > 1 else next(iter(values.values()))
+
+    def __repr__(self) -> str:
+        status = "converged" if self.converged else f"not converged: {self.stop_reason}"
+        spreads = "".join(f"\n  {spread!r}" for spread in self.outputs.values())
+        return f"PropagationResult({self.calls} runs, {status}){spreads}"
+
+    def _repr_html_(self) -> str:
+        spreads = list(self.outputs.values())
+        figures = ("mean", "std", "skewness", "kurtosis", "q2", "q2_validated")
+        rows = [(name, *(getattr(spread, name) for spread in spreads)) for name in figures]
+        rows += [
+            (f"total index of {name}", *(spread.sobol_total[name] for spread in spreads))
+            for name in spreads[0].sobol_total
+        ]
+        facts = {"converged": self.converged, "runs": self.calls}
+        table = html_table(["", *self.outputs], rows)
+        return html_summary("Propagation", facts, table, message=self.message)

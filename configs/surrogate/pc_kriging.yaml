@@ -1,0 +1,1 @@
+_target_: bridgegp.surrogates.pc_kriging.PCKriging
