@@ -1,37 +1,127 @@
-"""An estimator applied to the model itself, with no surrogate between."""
+"""An estimator applied to the model itself, with no learning between."""
 
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from bridgegp.errors import InputError
 from bridgegp.inputs.joint import Inputs
+from bridgegp.reliability.differentiable import Differentiable
 from bridgegp.reliability.estimator import Estimator
 from bridgegp.reliability.limit_states import LimitStates
-from bridgegp.reliability.result import Estimate, ReliabilityResult
+from bridgegp.reliability.naming import name_point
+from bridgegp.reliability.result import NO_INTERVAL, Estimate, ReliabilityResult
 from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.python import function_name
 from bridgegp.simulators.runner import Runner
 from bridgegp.tensors import to_numpy
 
 
 class ModelMargins:
-    """The true margins at points in standard space. Runs are kept unless the model is cheap."""
+    """The true margins at points in standard space.
+
+    Unless the model is cheap, its runs are kept and none is made twice. Beside values, the
+    design-point methods read ``parts``, ``system`` and ``autograd``.
+    """
 
     def __init__(self, runner: Runner, inputs: Inputs, limit_states: LimitStates) -> None:
-        self._runner, self._inputs, self._limit_states = runner, inputs, limit_states
+        self._runner, self.inputs, self._limit_states = runner, inputs, limit_states
         self._columns = [inputs.names.index(name) for name in runner.names]
+        self._known: dict[bytes, Evaluations] = {}
         self.runs: list[Evaluations] = []
         self.values: list[Tensor] = []
+        self.failed: Counter[str] = Counter()
+        self.gradient_calls = 0
+        self.system = limit_states.system
+        # Limit states are NumPy functions, which autograd cannot follow.
+        self.autograd = isinstance(runner.model, Differentiable) and not limit_states.functions
 
     def __call__(self, u: Tensor, component: int | None = None) -> Tensor:
-        x = self._inputs.from_standard(u.detach())
-        runs = self._runner.evaluate(to_numpy(x[:, self._columns]))
-        margins = self._limit_states.of_runs(x, runs)
-        system = self._limit_states.combine(margins)
-        if not self._runner.is_vectorized:
+        if self.autograd and u.requires_grad:
+            margins = self._traced(u)
+        else:
+            x = self.inputs.from_standard(u.detach())
+            margins = self._limit_states.of_runs(x, self._evaluate(x))
+        if component is None or margins.shape[1] == 1:
+            return self._limit_states.combine(margins)
+        return margins[:, component]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the limit states. Those that are the model's outputs are known once it has run."""
+        return self._limit_states.names(self._runner.output_names)
+
+    @property
+    def parts(self) -> list["_Part"]:
+        """The margin of each limit state, if there are several."""
+        return [_Part(self, index) for index in range(len(self.names)) if len(self.names) > 1]
+
+    @property
+    def calls(self) -> int:
+        return self._runner.calls + self.gradient_calls
+
+    @property
+    def evaluations(self) -> Evaluations | None:
+        return Evaluations.join(self.runs) if self.runs else None
+
+    def remarks(self) -> str:
+        """Sentences for the end of a result's message."""
+        failed = ", ".join(f"{count:,} {kind}" for kind, count in self.failed.items())
+        surrogate = " This is the surrogate's mean alone: its own error is not allowed for."
+        return f" Failed runs: {failed}." * bool(failed) + surrogate * self.on_surrogate
+
+    @property
+    def on_surrogate(self) -> bool:
+        return isinstance(self._runner.model, Differentiable) and self._runner.model.is_surrogate
+
+    def _evaluate(self, x: Tensor) -> Evaluations:
+        rows = to_numpy(x[:, self._columns])
+        if self._runner.is_vectorized:
+            return self._run(rows)
+        keys = [row.tobytes() for row in rows]
+        if new := {key: index for index, key in enumerate(keys) if key not in self._known}:
+            runs = self._run(rows[list(new.values())])
+            self._known.update((key, runs.take([index])) for index, key in enumerate(new))
             self.runs.append(runs)
-            self.values.append(system)
-        return system if component is None or not runs.output_names else margins[:, component]
+            margins = self._limit_states.of_runs(x[list(new.values())], runs)
+            self.values.append(self._limit_states.combine(margins))
+        return Evaluations.join([self._known[key] for key in keys])
+
+    def _run(self, rows: np.ndarray) -> Evaluations:
+        runs = self._runner.evaluate(rows)
+        if np.isnan(runs.outputs).any() or not runs.output_names:
+            self.failed.update(map(str, runs.status[~runs.succeeded]))
+        return runs
+
+    def _traced(self, u: Tensor) -> Tensor:
+        model, x = self._runner.model, self.inputs.from_standard(u)
+        answer = model.function(**dict(zip(self._runner.names, x.T[self._columns], strict=True)))
+        outputs = [answer[n] for n in self.names] if isinstance(answer, Mapping) else [answer]
+        if not all(isinstance(output, Tensor) and output.requires_grad for output in outputs):
+            raise InputError(
+                f"{function_name(model)} must compute its outputs from its inputs with torch, but "
+                "autograd cannot follow it. Mark it as vectorized instead of differentiable."
+            )
+        self.gradient_calls += len(u)
+        return torch.stack([output.reshape(len(u)) for output in outputs], dim=1)
+
+
+@dataclass(frozen=True)
+class _Part:
+    whole: ModelMargins
+    index: int
+
+    @property
+    def autograd(self) -> bool:
+        return self.whole.autograd
+
+    def __call__(self, u: Tensor) -> Tensor:
+        return self.whole(u, self.index)
 
 
 def estimate_directly(
@@ -45,20 +135,41 @@ def estimate_directly(
     """The system's estimate and, with several limit states, one more pass for each."""
     margins = ModelMargins(runner, inputs, limit_states)
     result = estimator.estimate(margins, inputs.dimension, seed=seed, device=device)
-    names = limit_states.names(runner.output_names)
-    components = {}
-    for index, name in enumerate(names if len(names) > 1 else ()):
-        own = estimator.estimate(
-            lambda u, index=index: margins(u, index),  # type: ignore[misc]
-            inputs.dimension,
-            seed=seed,
-            device=device,
-        )
+    components, doubtful = {}, []
+    for name, part in zip(margins.names, margins.parts, strict=False):
+        own = estimator.estimate(part, inputs.dimension, seed=seed, device=device)
         components[name] = Estimate(own.pf, own.pf_interval, own.calls)
+        if not own.converged:
+            doubtful.append(name)
+            if own.pf_interval == NO_INTERVAL:  # nothing else would mark the number as a guess
+                components[name] = replace(components[name], pf=np.nan)
+    message = result.message + margins.remarks()
+    if doubtful:
+        message += f" Taken alone, these limit states did not converge: {', '.join(doubtful)}."
+    values = to_numpy(torch.cat(margins.values)) if margins.runs else None
     return replace(
         result,
-        calls=runner.calls,
+        calls=margins.calls,
+        message=message,
+        failures_seen=min(result.failures_seen, margins.calls)
+        if values is None
+        else int((values <= 0).sum()),
         components=components,
-        evaluations=Evaluations.join(margins.runs) if margins.runs else None,
-        margins=to_numpy(torch.cat(margins.values)) if margins.runs else None,
+        details=_details(result.details, margins),
+        evaluations=margins.evaluations,
+        margins=values,
     )
+
+
+def _details(found: Mapping[str, Any], margins: ModelMargins) -> dict[str, Any]:
+    details = dict(found)
+    if "design_points" in details:
+        details["design_points"] = [
+            point | name_point(margins.inputs, point["standard"], point["alpha"])
+            for point in details["design_points"]
+        ]
+    if margins.failed:
+        details["failed_runs"] = dict(margins.failed)
+    if margins.on_surrogate:
+        details["on_surrogate"] = True
+    return details

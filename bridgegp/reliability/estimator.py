@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
 
 import torch
@@ -16,6 +16,8 @@ from bridgegp.tensors import CPU, uniform
 Margin = Callable[[Tensor], Tensor]
 
 Z95 = 1.959963984540054
+# The share of Pf above which unanswered probability forbids "converged".
+MOST_UNANSWERED = 0.1
 
 
 @runtime_checkable
@@ -64,3 +66,14 @@ def log_interval(pf: float, variation: float, quantile: float = Z95) -> tuple[fl
     """An interval for a positive, right-skewed estimate with this coefficient of variation."""
     factor = math.exp(quantile * math.sqrt(math.log1p(variation**2)))
     return pf / factor, min(1.0, pf * factor)
+
+
+def mind_unanswered(result: ReliabilityResult) -> ReliabilityResult:
+    """Withdraw the claim of convergence if the runs that gave no answer could matter."""
+    if not result.converged or result.unanswered_probability <= MOST_UNANSWERED * result.pf:
+        return result
+    note = (
+        " Much probability lies where the model gave no answer, and the interval allows for it. "
+        "Mend the solver there or, if such runs mean collapse, list their kind in failure_kinds."
+    )
+    return replace(result, converged=False, stop_reason="unanswered", message=result.message + note)

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 from torch import Tensor
 
 from bridgegp.checks import require_count
-from bridgegp.reliability.estimator import Margin, Population
+from bridgegp.reliability.estimator import Margin, Population, mind_unanswered
 from bridgegp.reliability.result import Estimate, ReliabilityResult
 from bridgegp.tensors import CPU, make_generator, standard_normal
 
@@ -52,7 +52,7 @@ class MonteCarlo:
         if not converged:
             message += " That is too few for an estimate: read the interval as a bound, and take "
             message += "more samples or use subset simulation."
-        return ReliabilityResult(
+        result = ReliabilityResult(
             history[-1].pf,
             history[-1].pf_interval,
             calls,
@@ -64,6 +64,7 @@ class MonteCarlo:
             unanswered_probability=unanswered / calls,
             history=tuple(history),
         )
+        return mind_unanswered(result)
 
     def population(self, dimension: int, *, seed: int, device: torch.device = CPU) -> Population:
         """The very samples that ``estimate`` evaluates."""

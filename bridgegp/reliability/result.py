@@ -1,12 +1,17 @@
 """What a reliability analysis returns."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from scipy.special import ndtr, ndtri
 
+from bridgegp.display import cell_text, html_summary, html_table
 from bridgegp.simulators.evaluations import Evaluations
+
+# What FORM and SORM state as their interval: their error has no bound, so no verdict rests on it.
+NO_INTERVAL = (0.0, 1.0)
 
 
 def reliability_index(pf: float) -> float:
@@ -35,8 +40,13 @@ class Estimate:
         lower, upper = self.pf_interval
         return reliability_index(upper), reliability_index(lower)
 
+    @property
+    def has_interval(self) -> bool:
+        """False where nothing bounds the error, as after FORM: the interval is then 0 to 1."""
+        return tuple(self.pf_interval) != NO_INTERVAL
 
-@dataclass(frozen=True, kw_only=True)
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class ReliabilityResult(Estimate):
     """The final estimate, why the method stopped there, and the runs that it rests on."""
 
@@ -66,6 +76,57 @@ class ReliabilityResult(Estimate):
     surrogate: Any = field(default=None, repr=False, compare=False)
     # ``predict_margin(x)``: the same for the system's margin, on a scale that keeps its sign.
     predict_margin: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def design_point(self) -> dict[str, float] | None:
+        """The likeliest failing inputs, by name, if the method searches for them."""
+        return self._leading("inputs")
+
+    @property
+    def importance(self) -> dict[str, float] | None:
+        """Each random input's share of the margin's variance at the design point."""
+        return self._leading("importance")
+
+    def _leading(self, key: str) -> dict[str, float] | None:
+        points = self.details.get("design_points")
+        return points[0].get(key) if points else None
+
+    def __repr__(self) -> str:
+        lower, upper = self.pf_interval
+        interval = f"pf_interval=({lower:.4g}, {upper:.4g})" if self.has_interval else "no interval"
+        verdict = f", verdict={self.verdict!r}" if self.verdict else ""
+        return (
+            f"ReliabilityResult(pf={self.pf:.4g}, beta={self.beta:.4g}, {interval}, "
+            f"calls={self.calls}, converged={self.converged}, "
+            f"stop_reason={self.stop_reason!r}{verdict})"
+        )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Pf": None if math.isnan(self.pf) else self.pf,
+            "95 % interval": self.pf_interval if self.has_interval else "none",
+            "β": None if math.isnan(self.pf) else self.beta,
+            f"Target β = {cell_text(self.target_beta)}": self.verdict,
+            "Model runs": self.calls,
+            "Unanswered probability": self.unanswered_probability or None,
+        }
+        parts = [
+            (name, part.pf, part.pf_interval if part.has_interval else None, part.beta)
+            for name, part in self.components.items()
+        ]
+        status = "converged" if self.converged else "NOT converged"
+        return html_summary(
+            f"Reliability by {self.method}: {status}",
+            facts,
+            html_table(("Limit state", "Pf", "95 % interval", "β"), parts),
+            point_table(self.design_point or {}, self.importance or {}),
+            message=self.message,
+        )
+
+
+def point_table(point: Mapping[str, float], importance: Mapping[str, float]) -> str:
+    rows = [(name, value, importance.get(name)) for name, value in point.items()]
+    return html_table(("Input", "Design point", "Importance"), rows)
 
 
 Progress = Callable[[Estimate], None]

@@ -116,8 +116,8 @@ def find_design_point(
 def first_point(probe: Probe, start: Tensor) -> tuple[Tensor, float, Tensor]:
     """The start with its margin and gradient, moved aside once if it gives no direction."""
     start = start.detach()
-    aside = torch.linspace(1.0, 0.5, len(start), dtype=start.dtype, device=start.device)
-    for point in (start, start + 0.5 * aside / aside.norm()):
+    aside = 0.4 * torch.ones_like(start).cumsum(0).rsqrt()
+    for point in (start, start + aside):
         value = probe.value(point)
         answered = math.isfinite(value)
         gradient = probe.gradient(point, value) if answered else torch.full_like(point, math.nan)

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from torch import Tensor
 
 from bridgegp.checks import require_count, require_fraction
-from bridgegp.reliability.estimator import Margin, Population, log_interval
+from bridgegp.reliability.estimator import Margin, Population, log_interval, mind_unanswered
 from bridgegp.reliability.monte_carlo import binomial_interval
 from bridgegp.reliability.result import ReliabilityResult
 from bridgegp.tensors import CPU, make_generator, standard_normal
@@ -52,7 +52,8 @@ class SubsetSimulation:
     def estimate(
         self, margin: Margin, dimension: int, *, seed: int, device: torch.device = CPU
     ) -> ReliabilityResult:
-        return self.explore(margin, dimension, seed=seed, device=device)[0]
+        levels = self._descend(margin, dimension, make_generator(seed, device))
+        return mind_unanswered(self._conclude(list(levels)))
 
     def explore(
         self, margin: Margin, dimension: int, *, seed: int, device: torch.device = CPU

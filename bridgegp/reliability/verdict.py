@@ -36,5 +36,8 @@ def judge(result: ReliabilityResult, beta: float) -> str:
     # converge, a failure region may be missing from it.
     if not result.converged and result.stop_reason not in _SOUND_BOUNDS:
         return "undecided"
+    # An interval from a surrogate's mean leaves out the surrogate's own error.
+    if result.details.get("on_surrogate"):
+        return "undecided"
     lowest, highest = result.beta_interval
     return "met" if lowest >= beta else "not met" if highest < beta else "undecided"

@@ -1,5 +1,6 @@
 """The data behind a reliability report, so that it can be drawn again without the surrogate."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,15 +17,22 @@ _TAIL = 1e-4
 def plotted_data(
     result: ReliabilityResult, inputs: Inputs, labels: Mapping[str, str]
 ) -> dict[str, Any]:
-    # Runs can be drawn only where each has a value for every input.
-    complete = bool(result.evaluations and result.evaluations.input_names == inputs.names)
+    # A run has a place on the map only if it has a value for every random input.
+    taken = result.evaluations.input_names if result.evaluations else ()
+    complete = set(inputs.random_names) <= set(taken)
     mapped = complete and inputs.dimension == 2 and result.predict_margin is not None
     return {
         **input_data(inputs, labels),
         "history": [[step.calls, step.pf, *step.pf_interval] for step in result.history],
-        "runs": _runs(result) if complete else None,
+        "runs": _runs(result) if taken else None,
+        "failed_runs": _failed_runs(result),
         "map": _map(result, inputs) if mapped else None,
     }
+
+
+def _failed_runs(result: ReliabilityResult) -> dict[str, int]:
+    runs = result.evaluations
+    return dict(Counter(map(str, runs.status[~runs.succeeded]))) if runs else {}
 
 
 def _runs(result: ReliabilityResult) -> dict[str, Any]:
@@ -33,6 +41,7 @@ def _runs(result: ReliabilityResult) -> dict[str, Any]:
     return {
         "number": rows + 1,
         "learned": (rows >= result.initial_calls) & (result.predict_margin is not None),
+        "names": result.evaluations.input_names,
         "inputs": result.evaluations.inputs[rows],
         "margin": np.asarray(result.margins)[rows],
         "status": [str(status) for status in result.evaluations.status[rows]],
@@ -43,11 +52,9 @@ def _map(result: ReliabilityResult, inputs: Inputs) -> dict[str, Any]:
     """The surrogate's mean and deviation on a grid; rows follow the second random input."""
     assert result.evaluations is not None and result.predict_margin is not None
     columns = [inputs.names.index(name) for name in inputs.random_names]
-    axes = [
-        _axis(inputs.laws[inputs.names[column]], result.evaluations.inputs[:, column])
-        for column in columns
-    ]
-    points = np.tile(result.evaluations.inputs[0], (_GRID**2, 1))  # which carries the constants
+    sampled = dict(zip(result.evaluations.input_names, result.evaluations.inputs.T, strict=True))
+    axes = [_axis(inputs.laws[name], sampled[name]) for name in inputs.random_names]
+    points = inputs.from_standard(np.zeros((_GRID**2, 2)))  # which carries the constants
     points[:, columns] = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     mean, std = (np.reshape(values, (_GRID, _GRID)) for values in result.predict_margin(points))
     return {"x": axes[0], "y": axes[1], "mean": _rounded(mean), "std": _rounded(std)}

@@ -12,6 +12,7 @@ from bridgegp.report import figures
 from bridgegp.report.figures import DOUBT_TINT, FAILING, FAILING_TINT, INK, MUTED, SAFE, SAFE_TINT
 
 MOST_PANELS = 9
+MOST_BARS = 12
 
 
 def convergence(history: list[list[float]]) -> str:
@@ -28,15 +29,18 @@ def convergence(history: list[list[float]]) -> str:
     return figures.embedded(figure)
 
 
-def failure_map(plotted: dict[str, Any]) -> str:
+def failure_map(plotted: dict[str, Any], design_points: list[dict[str, Any]]) -> str:
     """The plane of two random inputs: the runs, over the surrogate's regions if there is one."""
-    columns = _random_columns(plotted)
+    columns = random_columns(plotted)
     figure, (axis,) = figures.drawing(5.8)
     regions = _regions(axis, plotted["map"]) if plotted["map"] else []
-    points = np.array(plotted["runs"]["inputs"], dtype=float)[:, columns]
+    points = np.array(plotted["runs"]["inputs"], dtype=float)[:, list(columns)]
     _scatter_runs(axis, points[:, 0], points[:, 1], plotted["runs"])
-    axis.set_xlabel(plotted["inputs"][columns[0]]["label"])
-    axis.set_ylabel(plotted["inputs"][columns[1]]["label"])
+    if design_points:
+        x, y = ([point["inputs"][c["name"]] for point in design_points] for c in columns.values())
+        axis.scatter(x, y, 190, DOUBT_TINT, marker="*", ec=INK, zorder=4, label="design point")
+    across, up = (given["label"] for given in columns.values())
+    axis.set(xlabel=across, ylabel=up)
     axis.spines[:].set_visible(True)
     markers, _ = axis.get_legend_handles_labels()
     figure.legend(handles=[*regions, *markers], loc="outside right upper")
@@ -47,7 +51,8 @@ def margin_panels(plotted: dict[str, Any]) -> str:
     """g against each random input; of many, those that g follows most closely."""
     runs = plotted["runs"]
     points, margins = np.array(runs["inputs"], dtype=float), np.array(runs["margin"], dtype=float)
-    columns = _random_columns(plotted)
+    given = random_columns(plotted)
+    columns = list(given)
     if len(columns) > MOST_PANELS:
         columns.sort(key=lambda column: -_association(points[:, column], margins))
         del columns[MOST_PANELS:]
@@ -57,7 +62,7 @@ def margin_panels(plotted: dict[str, Any]) -> str:
     for axis, column in zip(axes, columns, strict=False):
         axis.axhline(0, color=INK, linewidth=0.8)
         _scatter_runs(axis, points[:, column], margins, runs, size=26)
-        axis.set_xlabel(plotted["inputs"][column]["label"])
+        axis.set_xlabel(given[column]["label"])
         axis.xaxis.set_major_locator(MaxNLocator(4))
     for axis in axes[::across]:
         axis.set_ylabel("margin g")
@@ -65,6 +70,34 @@ def margin_panels(plotted: dict[str, Any]) -> str:
         axis.remove()
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figures.embedded(figure)
+
+
+def importance_bars(point: dict[str, Any], plotted: dict[str, Any]) -> str:
+    """The importance factors at a design point, the largest first."""
+    labels = {given["name"]: given["label"] for given in plotted["inputs"]}
+    names = sorted(point["importance"], key=point["importance"].get, reverse=True)[:MOST_BARS]
+    figure, (axis,) = figures.drawing(1.0 + 0.3 * len(names))
+    for load, colour, label in (
+        (True, FAILING, "fails when high"),
+        (False, SAFE, "fails when low"),
+    ):
+        rows = [row for row, name in enumerate(names) if (point["alpha"][name] > 0) == load]
+        shares = [100 * point["importance"][names[row]] for row in rows]
+        if rows:
+            bars = axis.barh(rows, shares, 0.7, color=colour, label=label if any(shares) else None)
+            axis.bar_label(bars, fmt="{:.1f} %", padding=3)
+    axis.set_yticks(range(len(names)), [labels[name] for name in names])
+    axis.set(xlabel="importance, %", ylim=(len(names) - 0.4, -0.6))
+    axis.margins(x=0.1)
+    figure.legend(loc="outside lower center", ncols=2)
+    return figures.embedded(figure)
+
+
+def random_columns(plotted: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    """The random inputs that the model takes, by their column in the runs."""
+    names = list(plotted["runs"]["names"]) if plotted["runs"] else []
+    taken = [given for given in plotted["inputs"] if given["random"] and given["name"] in names]
+    return {names.index(given["name"]): given for given in taken}
 
 
 def _history_panel(
@@ -126,10 +159,6 @@ def _scatter_runs(
         if np.isnan(y[lost]).all():  # y is the margin, so these go along the top edge
             y, look["transform"] = np.ones(len(x)), axis.get_xaxis_transform()
         axis.scatter(x[lost], y[lost], size, INK, **look)
-
-
-def _random_columns(plotted: dict[str, Any]) -> list[int]:
-    return [column for column, given in enumerate(plotted["inputs"]) if given["random"]]
 
 
 def _association(values: np.ndarray, margins: np.ndarray) -> float:

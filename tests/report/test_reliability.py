@@ -119,3 +119,43 @@ def test_many_runs_make_a_small_page(stored):
     plotted = stored(2, calls=50_000)
     assert len(plotted["runs"]["margin"]) == MOST_RUNS
     assert len(render_report(RESULT | {"calls": 50_000}, plotted)) < 1_000_000
+
+
+@pytest.fixture
+def page_of(tmp_path):
+    def render(model, laws, **settings):
+        inputs = bg.Inputs({name: bg.Normal(mean=0, std=1) for name in laws})
+        found = bg.assess(model, inputs, **settings)
+        keys = ("pf", "pf_interval", "converged", "message", "calls", "details")
+        result = RESULT | {key: getattr(found, key) for key in keys} | {"unanswered_probability": 0}
+        write_json(tmp_path / "both.json", {"r": result, "p": plotted_data(found, inputs, {})})
+        both = json.loads((tmp_path / "both.json").read_text())
+        return render_report(both["r"], both["p"])
+
+    return render
+
+
+def test_an_approximation_shows_its_design_points_and_claims_no_interval(page_of):
+    page = page_of(lambda x, y: 3 - abs(x) + 0.4 * y**2, "xy", method=bg.SORM())
+    for words in (
+        "unchecked approximation",
+        "The methods disagree</h2>",
+        "2 such points",
+        "100.0 %",
+    ):
+        assert words in page
+    assert "95 %" not in page
+
+
+def test_a_refusal_shows_its_failed_runs(page_of):
+    page = page_of(lambda x: np.nan if x > 2 else 3 - x, "x", method=bg.SORM())
+    assert "not established" in page
+    assert re.search(r"Runs without an answer</h2>\s*<p>\s*\d+ non finite", page)
+
+
+def test_a_model_that_takes_only_some_inputs(page_of):
+    limits = {"g": lambda output, load: output - load}
+    page = page_of(lambda x: 3 + x, ["load", "x"], method=bg.FORM(), limit_states=limits)
+    assert "inputs that the model does not take" in page
+    assert '<th class="number">x</th>' in page
+    assert '<th class="number">load</th>' not in page

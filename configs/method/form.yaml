@@ -1,0 +1,2 @@
+_target_: bridgegp.reliability.form.FORM
+_analyses_: [reliability]

@@ -1,0 +1,2 @@
+_target_: bridgegp.reliability.importance.ImportanceSampling
+_analyses_: [reliability]

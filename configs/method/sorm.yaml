@@ -1,0 +1,2 @@
+_target_: bridgegp.reliability.sorm.SORM
+_analyses_: [reliability]
