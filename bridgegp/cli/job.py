@@ -2,6 +2,7 @@
 
 import pkgutil
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,11 +14,15 @@ from typing import Any
 from bridgegp import __version__
 from bridgegp.cli import analyses, display, exits, folder
 from bridgegp.cli.groups import load_option
+from bridgegp.cli.handout import hand_out
 from bridgegp.cli.overrides import Overrides, apply_overrides
 from bridgegp.cli.schema import Study, prefixed, suggest
 from bridgegp.cli.study_file import dump_study, read_study
 from bridgegp.errors import BridgegpWarning, InputError
 from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.ledger import FILE as LEDGER
+from bridgegp.simulators.lock import locked
+from bridgegp.simulators.manual import ASKING, RunsWanted
 
 DEFAULT_CASE = "rc_deck"
 SURROGATE = "surrogate.safetensors"
@@ -79,14 +84,23 @@ def prepare_job(path: Path | None, overrides: Overrides) -> Job:
 def run_job(path: Path | None, overrides: Overrides) -> int:
     job = prepare_job(path, overrides)
     title = job.study.title or job.name
-    with folder.run_folder(job.out, job.name) as out:
-        with display.progress(title) as show, prefixed(f"{job.source}: "):
-            outcome = job.plan.run(out, show)
+    with folder.run_folder(job.out, job.name) as out, locked(out / ".lock", out):
+        try:
+            with display.progress(title) as show, prefixed(f"{job.source}: "):
+                outcome = job.plan.run(out, show)
+        except RunsWanted as wanted:
+            _start_afresh(out, _resolved(job) | {"title": title})
+            hand_out(out, wanted)
+            return exits.DONE if ASKING.get() else exits.NOT_CONVERGED
+        except KeyboardInterrupt:
+            if (out / LEDGER).exists():
+                print(f"The finished runs are kept. Resume with out={out}", file=sys.stderr)
+            raise
         result = {"analysis": job.study.analysis, "title": title, **outcome.result}
         _store(out, job, outcome, result | {"version": __version__})
-    display.print_summary(result, find_analysis(job.study.analysis).summary(result))
-    folder.write_json(out / folder.PLOTTED, outcome.plotted())
-    display.print_rows([("Report", str(folder.write_report(out))), ("Run folder", str(out))])
+        display.print_summary(result, find_analysis(job.study.analysis).summary(result))
+        folder.write_json(out / folder.PLOTTED, outcome.plotted())
+        display.print_rows([("Report", str(folder.write_report(out))), ("Run folder", str(out))])
     return exits.DONE if result["converged"] else exits.NOT_CONVERGED
 
 
@@ -97,17 +111,25 @@ def find_analysis(name: object) -> ModuleType:
     return import_module(f"{analyses.__name__}.{name}")
 
 
-def _store(out: Path, job: Job, outcome: Outcome, result: dict[str, Any]) -> None:
-    # An earlier run's files go first, so that the folder never mixes two runs.
-    for name in (folder.RESULT, folder.PLOTTED, folder.REPORT):
+def _resolved(job: Job) -> dict[str, Any]:
+    # These two are said of one moment, and must not hold for whoever runs the file later.
+    unsaid: Any = {"out": True, "execution": {"retry_failed", "same_model"}}
+    return job.study.model_dump(exclude=unsaid, exclude_none=True) | job.plan.resolved
+
+
+def _start_afresh(out: Path, study: dict[str, Any]) -> None:
+    """An earlier result's files go first, so that the folder never mixes two results."""
+    for name in (folder.RESULT, folder.PLOTTED, folder.REPORT, SURROGATE):
         (out / name).unlink(missing_ok=True)
+    folder.write_text(out / folder.STUDY, dump_study(study))
+
+
+def _store(out: Path, job: Job, outcome: Outcome, result: dict[str, Any]) -> None:
+    _start_afresh(out, _resolved(job))
     if outcome.evaluations is None:
         (out / folder.EVALUATIONS).unlink(missing_ok=True)
     else:
         folder.write_evaluations(out / folder.EVALUATIONS, outcome.evaluations)
-    (out / SURROGATE).unlink(missing_ok=True)
-    resolved = job.study.model_dump(exclude={"out"}, exclude_none=True) | job.plan.resolved
-    folder.write_text(out / folder.STUDY, dump_study(resolved))
     folder.write_json(out / folder.RESULT, result)
     if hasattr(outcome.surrogate, "save"):
         try:

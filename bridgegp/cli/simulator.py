@@ -1,4 +1,4 @@
-"""The ``simulator:`` section of a study to a model."""
+"""The ``simulator:``, ``limit_states:`` and ``execution:`` sections of a study to objects."""
 
 from collections.abc import Collection, Sequence
 from inspect import signature
@@ -7,47 +7,71 @@ from typing import Any
 
 from bridgegp.cli.options import Built
 from bridgegp.cli.references import absolute_reference, load_reference
-from bridgegp.cli.schema import Section, prefixed
+from bridgegp.cli.schema import ExecutionSection, Section, Text, prefixed, suggest
+from bridgegp.cli.table import TableSection
 from bridgegp.errors import InputError
+from bridgegp.simulators.command import Command
+from bridgegp.simulators.evaluations import Evaluations
 from bridgegp.simulators.expression import Expression
+from bridgegp.simulators.given import table_runs
+from bridgegp.simulators.ledger import FILE
+from bridgegp.simulators.manual import Manual
 from bridgegp.simulators.python import check_signature, taken_names
+
+# Each kind of simulator, with the further keys that it takes.
+_KINDS = {
+    "python": (),
+    "expression": (),
+    "command": ("templates", "files", "outputs", "not_converged", "stdin", "inputs", "directory"),
+    "manual": ("inputs",),
+}
 
 
 class SimulatorSection(Section):
-    python: str
+    python: str | None = None
+    expression: Any = None
+    command: Any = None
+    manual: Any = None
+    templates: Any = None
+    files: Any = None
+    outputs: Any = None
+    not_converged: Any = None
+    stdin: Text | None = None
+    inputs: list[str] | None = None
+    directory: Text | None = None
 
 
 def build_simulator(
     given: dict[str, Any], base: Path, names: Sequence[str], spare: Collection[str] = ()
 ) -> Built:
-    """A model that takes the inputs ``names``. It is checked, but not run."""
+    """A model that takes the inputs ``names``, bar any of ``spare``. It is checked, but not run."""
+    if misplaced := [key for key in given if key in ExecutionSection.model_fields]:
+        raise InputError(f"simulator.{misplaced[0]} belongs under execution:. Move it there.")
     with prefixed("simulator."):
-        section = SimulatorSection.read(given)
-    key = "simulator.python"
-    reference = absolute_reference(section.python, base, key)
-    model = load_reference(reference, key)
-    if not callable(model):
-        raise InputError(f"{key} must name a function, but {section.python} is {model!r:.80}.")
-    with prefixed(f"{key}: "):
-        taken = taken_names(model, names)
-        check_signature(model, [n for n in names if n in taken or n not in spare])
-    return Built(model, {"python": reference})
+        settings = SimulatorSection.read(given).model_dump(exclude_none=True)
+    kinds = [kind for kind in _KINDS if kind in settings]
+    if len(kinds) != 1:
+        found = " and ".join(kinds) or "none"
+        raise InputError(f"simulator needs exactly one of {', '.join(_KINDS)}; got {found}.")
+    (kind,) = kinds
+    if foreign := [key for key in settings if key not in (kind, *_KINDS[kind])]:
+        raise InputError(f"simulator.{foreign[0]} does not apply to {kind}. Remove it.")
+    model = _model(kind, settings, base, names)
+    with prefixed(f"simulator.{kind}: "):
+        _check_inputs(model.value, names, spare)
+    return model
 
 
 def run_settings(study: Any, folder: Path) -> dict[str, Any]:
     """The arguments ``ledger`` and ``execution`` of a verb that calls the study's model."""
     section = getattr(study, "execution", None)
-    return {"ledger": folder / "ledger.sqlite", "execution": section and section.build()}
+    return {"ledger": folder / FILE, "execution": section and section.build()}
 
 
 def build_function(given: Any, base: Path, key: str, known: Collection[str] | None = None) -> Built:
     """A cheap function of NumPy arrays by name, from arithmetic or from ``file.py:name``."""
     if isinstance(given, str) and ":" in given:
-        reference = absolute_reference(given, base, key)
-        function = load_reference(reference, key)
-        if not callable(function):
-            raise InputError(f"{key} must name a function, but {given} is {function!r:.80}.")
-        return Built(function, reference)
+        return _python_function(given, base, key)
     with prefixed(f"{key}: "):
         if isinstance(given, dict):
             raise InputError(f"expected one expression, got {given!r:.80}.")
@@ -66,3 +90,47 @@ def build_limit_states(given: Any, base: Path, key: str = "limit_states") -> Bui
 
 def names_used(functions: dict[str, Any]) -> set[str]:
     return {name for function in functions.values() for name in signature(function).parameters}
+
+
+def build_runs(
+    source: TableSection, base: Path, model: Any, names: Sequence[str], used: Collection[str]
+) -> Evaluations:
+    """The runs in a table. ``used`` holds the names that the limit states take."""
+    taken = taken_names(model, names)
+    outputs = getattr(model, "output_names", ()) or sorted(set(used) - set(names))
+    with prefixed("runs: "):
+        if not outputs:
+            spoken_for = {name.lower() for name in (*names, "id", "status", "seconds", "message")}
+            outputs = [name for name in source.load(base).names if name.lower() not in spoken_for]
+        return table_runs(source.load(base, [*taken, *outputs], ["status"]), taken, outputs)
+
+
+def _model(kind: str, settings: dict[str, Any], base: Path, names: Sequence[str]) -> Built:
+    if kind == "python":
+        function, reference = _python_function(settings[kind], base, "simulator.python")
+        return Built(function, {kind: reference})
+    if kind == "expression":
+        with prefixed("simulator.expression: "):
+            return Built(Expression(settings[kind], names), settings)
+    with prefixed("simulator."):
+        if kind == "manual":
+            outputs = [settings[kind]] if isinstance(settings[kind], str) else settings[kind]
+            return Built(Manual(outputs, settings.get("inputs")), settings)
+        settings["directory"] = str(base / Path(settings.get("directory", "")).expanduser())
+        return Built(Command(**settings), settings)
+
+
+def _python_function(given: str, base: Path, key: str) -> Built:
+    reference = absolute_reference(given, base, key)
+    function = load_reference(reference, key)
+    if not callable(function):
+        raise InputError(f"{key} must name a function, but {given} is {function!r:.80}.")
+    return Built(function, reference)
+
+
+def _check_inputs(model: Any, names: Sequence[str], spare: Collection[str]) -> None:
+    if isinstance(model, Command) and hasattr(model, "__signature__"):
+        for name in (name for name in signature(model).parameters if name not in names):
+            raise InputError(f"{{{{{name}}}}} is not an input. {suggest(name, names)}")
+    taken = taken_names(model, names)
+    check_signature(model, [name for name in names if name in taken or name not in spare])

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 from bridgegp.checks import require_count
@@ -11,12 +12,15 @@ from bridgegp.inputs.joint import Inputs
 from bridgegp.learning.driver import drive
 from bridgegp.learning.learner import Learner
 from bridgegp.learning.method import ActiveLearning
+from bridgegp.reliability.differentiable import as_model
 from bridgegp.reliability.direct import estimate_directly
 from bridgegp.reliability.estimator import Estimator
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.result import Progress, ReliabilityResult
 from bridgegp.reliability.verdict import judge, target_beta
+from bridgegp.simulators.execution import Execution
 from bridgegp.simulators.given import given_runs
+from bridgegp.simulators.python import taken_names
 from bridgegp.simulators.runner import Runner
 from bridgegp.tensors import resolve_device
 
@@ -32,8 +36,8 @@ def assess(
     target: float | str | None = None,
     failure_kinds: Sequence[str] = (),
     runs: Any = None,
-    ledger: Any = None,
-    execution: Any = None,
+    ledger: str | PathLike[str] | None = None,
+    execution: Execution | None = None,
     device: str = "cpu",
     progress: Progress | None = None,
 ) -> ReliabilityResult:
@@ -41,6 +45,8 @@ def assess(
 
     Args:
         model: A function of the inputs by name. It returns the margin g, or a dict of outputs.
+            Or a ``Command``, an ``Expression`` or, for methods other than active learning, a
+            fitted surrogate.
         inputs: The laws of the inputs.
         method: By default ``ActiveLearning()``.
         seed: Fixes every random choice.
@@ -52,6 +58,8 @@ def assess(
         failure_kinds: Kinds of failed run that mean structural failure, such as "not_converged".
         runs: Runs already at hand, for active learning to start from: a data frame or a dict
             with a column for each of the model's inputs and outputs, or ``result.evaluations``.
+        ledger: A SQLite file in which each run is kept as it ends. The same call resumes from it.
+        execution: Workers, time-out and retries; by default one run at a time, in this process.
         device: "cpu", "cuda", "cuda:n" or "auto".
         progress: Called with the estimate after each step.
     """
@@ -72,25 +80,49 @@ def assess(
     place = resolve_device(device)
     if runs is not None and not isinstance(method, ActiveLearning):
         raise InputError("runs apply to active learning alone. Leave them out, or change method.")
-    runner = Runner(model, limits.model_inputs(model))
-    if isinstance(method, ActiveLearning):
-        learner = Learner(
-            method, inputs, limits, runner.names, seed=seed, target_beta=beta, device=place
-        )
-        if runs is not None:
-            learner.tell(given_runs(runs, runner.names))
-        drive(learner, runner, _reporter(learner, progress))
-        result = learner.result()
-    else:
-        result = estimate_directly(method, runner, inputs, limits, seed, place)
+    learns = isinstance(method, ActiveLearning)
+    model = model if learns else as_model(model, inputs, place)
+    names = limits.model_inputs(model)
+    _check_limit_states(model, limits)
+    with Runner(
+        model,
+        names,
+        inputs=inputs.describe(),
+        ledger=ledger,
+        execution=execution,
+        failure_kinds=kinds,
+        cheap_calls=0,
+    ) as runner:
+        if isinstance(method, ActiveLearning):
+            learner = Learner(
+                method, inputs, limits, names, seed=seed, target_beta=beta, device=place
+            )
+            if runs is not None:
+                at_hand = given_runs(runs, names)
+                runner.memory.use(at_hand.inputs)  # so that the ledger does not tell them again
+                learner.tell(at_hand)
+            drive(learner, runner, _reporter(learner, progress))
+            result = learner.result()
+        else:
+            result = estimate_directly(method, runner, inputs, limits, seed, place)
     return replace(
         result,
         seed=seed,
         target_beta=beta,
         verdict=None if beta is None else judge(result, beta),
         simulator_seconds=runner.seconds,
-        overhead_seconds=max(0.0, time.perf_counter() - start - runner.seconds),
+        overhead_seconds=max(0.0, time.perf_counter() - start - runner.waited),
     )
+
+
+def _check_limit_states(model: Any, limits: LimitStates) -> None:
+    """Where the outputs are known beforehand, a misspelt name costs no run."""
+    outputs = getattr(model, "output_names", ())
+    for name, function in limits.functions.items() if outputs else ():
+        try:
+            taken_names(function, [*limits.input_names, *outputs])
+        except InputError as error:
+            raise InputError(f"limit_states.{name}: {error}") from None
 
 
 def _reporter(learner: Learner, progress: Progress | None) -> Callable[[], None]:

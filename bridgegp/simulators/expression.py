@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Callable, Collection, Mapping
 from difflib import get_close_matches
 from functools import reduce
+from importlib import import_module
 from inspect import Parameter, Signature
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from bridgegp.errors import InputError
-from bridgegp.simulators.python import Vectorized
+from bridgegp.simulators.python import SOLE_OUTPUT, Vectorized
 
 MAX_LENGTH = 10_000
 
@@ -28,8 +28,8 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int | None]] = {
     "hypot": (np.hypot, None),
     "min": (np.minimum, None),
     "max": (np.maximum, None),
-    "normal_cdf": (ndtr, 1),
-    "normal_quantile": (ndtri, 1),
+    "normal_cdf": (lambda x: import_module("scipy.special").ndtr(x), 1),  # slow to load
+    "normal_quantile": (lambda p: import_module("scipy.special").ndtri(p), 1),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
@@ -58,6 +58,7 @@ class Expression(Vectorized):
         if not texts:
             raise InputError("expected at least one expression, got none.")
         self._programs = {name: _compile(one, known) for name, one in texts.items()}
+        self.output_names = tuple(SOLE_OUTPUT if name is None else name for name in texts)
         steps = [step for program in self._programs.values() for step in program]
         self.names = tuple(dict.fromkeys(step for step in steps if isinstance(step, str)))
         self.__name__ = ", ".join(f'"{one}"' for one in texts.values())

@@ -8,6 +8,8 @@ import numpy as np
 
 from bridgegp.errors import InputError
 from bridgegp.simulators.evaluations import Evaluations, Status
+from bridgegp.simulators.told import read_status
+from bridgegp.tables.table import Table
 
 
 def given_runs(table: Any, input_names: Sequence[str]) -> Evaluations:
@@ -41,6 +43,16 @@ def given_runs(table: Any, input_names: Sequence[str]) -> Evaluations:
         np.zeros(len(good)),
         np.where(good, "", "the table has no finite output").astype(object),
     )
+
+
+def table_runs(table: Table, inputs: Sequence[str], outputs: Sequence[str]) -> Evaluations:
+    """From a file, such as an evaluations.csv, whose status column may say how a run failed."""
+    columns = {name: table.numbers(name, missing=name in outputs) for name in (*inputs, *outputs)}
+    runs = given_runs(columns, inputs)
+    for index, status in enumerate(read_status(table, "status") if "status" not in columns else ()):
+        if status not in (None, Status.OK):
+            runs.status[index], runs.outputs[index] = str(status), np.nan
+    return runs
 
 
 def _with_inputs(runs: Evaluations, names: tuple[str, ...]) -> Evaluations:

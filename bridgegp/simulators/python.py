@@ -40,6 +40,11 @@ def check_signature(model: Any, names: Sequence[str]) -> None:
     """Refuse a model that cannot be called with exactly ``names``."""
     taken = taken_names(model, names)
     unused = [name for name in names if name not in taken]
+    if unused and hasattr(model, "identity"):
+        raise InputError(
+            f"{function_name(model)} does not use the input {', '.join(unused)}. Use it there or "
+            "in a limit state, or remove the input."
+        )
     if unused:
         raise InputError(
             f"{function_name(model)} has no argument for the input {', '.join(unused)}. "
@@ -80,6 +85,11 @@ def read_outputs(answer: Any, count: int) -> dict[str, np.ndarray]:
     for name, value in named.items():
         column = np.asarray(value.detach().cpu() if hasattr(value, "detach") else value)
         # True and False are refused: which of them means failure would be a guess.
+        if column.dtype.kind == "b":
+            raise ValueError(
+                f"expected a number, got {value!r:.80}; wrap the model in "
+                "bridgegp.pass_fail(model, failure=True or False), or set fails_when in the study"
+            )
         if column.dtype.kind not in "iuf":
             raise ValueError(f"expected a number or a dict of numbers, got {value!r:.80}")
         if column.size != count:
@@ -89,3 +99,22 @@ def read_outputs(answer: Any, count: int) -> dict[str, np.ndarray]:
             )
         columns[str(name)] = column.astype(float).reshape(count)
     return columns
+
+
+def require_names(key: str, names: Any) -> tuple[str, ...]:
+    listed = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    if not listed or not names or len(set(names)) < len(names):
+        raise InputError(f"{key} must be a list of different names, got {names!r:.80}.")
+    return tuple(names)
+
+
+def publish_signature(model: Any, title: str, names: Sequence[str] | None) -> None:
+    """Let ``model`` look like a function of ``names``, or of any input if there are none."""
+    model.__name__ = title
+    if names is not None:
+        kind = inspect.Parameter.KEYWORD_ONLY
+        listed = require_names("inputs", names)
+        try:
+            model.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in listed])
+        except ValueError as error:
+            raise InputError(f"inputs must be plain names: {error}.") from None

@@ -1,86 +1,185 @@
 """The one door through which every analysis calls the model."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 
-from bridgegp.errors import SimulatorError
-from bridgegp.simulators.evaluations import Evaluations, Status
-from bridgegp.simulators.python import Vectorized, read_outputs
+from bridgegp.errors import InputError
+from bridgegp.simulators.archive import RunFolders, bind, ledger_path
+from bridgegp.simulators.calls import Call
+from bridgegp.simulators.command import Command
+from bridgegp.simulators.dispatch import Dispatcher, Ticket
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.simulators.execution import LOCAL, Execution
+from bridgegp.simulators.ledger import CHOSEN, SAMPLED, Ledger
+from bridgegp.simulators.manual import ASKING, Asking, Manual, RunsWanted
+from bridgegp.simulators.memory import Memory
+from bridgegp.simulators.portable import Portable
+from bridgegp.simulators.python import Vectorized
+from bridgegp.simulators.recorder import Recorder
 
-# A model that has failed this often and never answered is broken, not unlucky.
-_PATIENCE = 3
+_MOST_BY_HAND = 100_000
 
 
 class Runner:
-    """Calls a model at rows of physical inputs, and counts the calls and their time."""
+    """Calls a model at rows of physical inputs, unless the ledger already has the answer.
+
+    It is a context manager, which holds the ledger and the workers. A Python model with neither
+    needs no ``with``.
+
+    Args:
+        inputs: From ``Inputs.describe()``, so that the ledger can refuse other variables.
+        failure_kinds: Kinds of failed run that the user expects.
+        cheap_calls: How many sampled calls of a cheap vectorised model the ledger keeps.
+    """
 
     def __init__(
         self,
         model: Any,
         names: Sequence[str],
         *,
-        inputs: Any = None,
+        inputs: Mapping[str, Any] | None = None,
         ledger: Any = None,
-        execution: Any = None,
+        execution: Execution | None = None,
+        failure_kinds: Collection[str] = (),
+        cheap_calls: int = 2000,
     ) -> None:
-        self.model = model
-        self.names = tuple(names)
+        if not isinstance(execution, Execution | None):
+            raise InputError(f"execution must be such as Execution(workers=4), got {execution!r}.")
+        self.model, self.names = model, tuple(names)
+        self.execution = execution or Execution()
         self.is_vectorized = isinstance(model, Vectorized)
-        self.output_names: tuple[str, ...] = ()
-        self.calls = 0
-        self.seconds = 0.0
-        self.waited = 0.0
-        self._answered = False
+        self.asking = ASKING.get() or (Asking() if isinstance(model, Manual) else None)
+        self.calls = 0  # answers handed over, from the model or from the ledger
+        self.waited = 0.0  # wall time in which this process waited for the model
+        self.loops = count()  # numbers the learners that are driven, for the ledger
+        self._recalled = 0.0
+        if isinstance(model, Command) and self.execution.executor == LOCAL and not self.asking:
+            model.require_program()
+        with ExitStack() as stack:
+            self.ledger = None if ledger is None else Ledger(ledger_path(ledger))
+            folders, stamp = self._open(inputs, stack)
+            self.memory = Memory(names, self.ledger.runs() if self.ledger else [], self.execution)
+            room = cheap_calls if self.is_vectorized else math.inf
+            self._recorder = Recorder(
+                self.names, self.memory, self.ledger, folders, failure_kinds, room
+            )
+            self._stack = stack.pop_all()
+        timeout = self.execution.timeout
+        call = Call(Portable(model), self.names, np.empty(0), timeout, None, stamp=stamp)
+        self._dispatcher = Dispatcher(call, self.execution, self._recorder, folders, self._stack)
 
     def __enter__(self) -> "Runner":
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self._stack.close()
 
-    def evaluate(self, points: np.ndarray) -> Evaluations:
-        """One call for each row of ``points``, in order. A failed call is a row, not an error."""
-        blocks = [points] if self.is_vectorized else np.split(points, len(points))
-        return Evaluations.join([self._call(block) for block in blocks])
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        return self._recorder.output_names
 
-    def _call(self, points: np.ndarray) -> Evaluations:
-        count = len(points)
-        values = list(points.T.copy()) if self.is_vectorized else points[0].tolist()
-        status, message, cause = Status.CRASH, "", None
+    @property
+    def seconds(self) -> float:
+        """The model's time, summed over workers, with that of the ledger's runs that were used."""
+        return self._recorder.seconds + self._recalled
+
+    @property
+    def is_parallel(self) -> bool:
+        return (self.execution.workers or (1 if self.execution.executor == LOCAL else 2)) > 1
+
+    @property
+    def workers(self) -> int:
+        return self._dispatcher.pool.workers
+
+    def evaluate(self, points: np.ndarray, origin: str = SAMPLED) -> Evaluations:
+        """An answer for each row of ``points``, in order. A failed call is a row, not an error."""
+        points = np.asarray(points, dtype=float)
+        known = self.knows(points)
+        rows, parts = [np.flatnonzero(known)], [self.recall(points[known])]
+        if not known.all():
+            self._send(points, np.flatnonzero(~known), origin)
+            for ticket, runs in self._collect(everything=True):
+                rows.append(ticket.rows)
+                parts.append(runs)
+        if len(parts) == 2 and not known.any():
+            return parts[1]
+        return Evaluations.join(parts).take(np.concatenate(rows).argsort())
+
+    def knows(self, points: np.ndarray) -> np.ndarray:
+        return self.memory.find(points) >= 0
+
+    def recall(self, points: np.ndarray) -> Evaluations:
+        """The ledger's runs at ``points``, all of which it knows."""
+        self.calls += len(points)
+        self._recalled += self.memory.use(points)
+        return self.memory.recall(points, self.output_names)
+
+    def settle(self) -> None:
+        """Make the attempts that failed runs of earlier sessions are still due."""
+        points = self.memory.unsettled[~self.knows(self.memory.unsettled)]
+        calls = self.calls
+        if len(points):
+            self.evaluate(points, CHOSEN)
+            self.memory.offer(points)
+        self.calls = calls
+
+    def submit(self, points: np.ndarray) -> None:
+        """Start new points, one call each, when ``collect`` is next called."""
+        for point in points:
+            self._dispatcher.send(self._ticket(point[None], CHOSEN))
+
+    def collect(self) -> Evaluations:
+        """Those of the submitted runs that have ended. It waits for at least one."""
+        return Evaluations.join([runs for _, runs in self._collect(everything=False)])
+
+    def _open(
+        self, inputs: Mapping[str, Any] | None, stack: ExitStack
+    ) -> tuple[RunFolders | None, str]:
+        stamp, folders = "", None
+        if self.ledger is not None:
+            stack.callback(self.ledger.close)
+            stamp = bind(self.ledger, self.model, self.names, inputs, self.execution.same_model)
+        elif self.asking:
+            raise InputError("Runs that are made by hand need a ledger to be told to.")
+        if isinstance(self.model, Command):
+            folders = RunFolders(self.ledger, stack)
+            if self.ledger is not None:
+                folders.recover(self.ledger, stamp)
+        return folders, stamp
+
+    def _send(self, points: np.ndarray, rows: np.ndarray, origin: str) -> None:
+        if self.asking:
+            raise self._request(points[rows])
+        blocks = min(self.workers, len(rows)) if self.is_vectorized else len(rows)
+        for own in np.array_split(rows, blocks):
+            self._dispatcher.send(replace(self._ticket(points[own], origin), rows=own))
+
+    def _ticket(self, points: np.ndarray, origin: str) -> Ticket:
+        return Ticket(points, origin, attempt=1 + self.memory.attempts[points[0].tobytes()])
+
+    def _collect(self, *, everything: bool) -> list[tuple[Ticket, Evaluations]]:
         start = time.perf_counter()
-        try:
-            answer = self.model(**dict(zip(self.names, values, strict=True)))
-            status = Status.UNREADABLE
-            outputs = self._arrange(read_outputs(answer, count))
-            status, message = Status.NON_FINITE, "the model returned NaN or infinity"
-        except Exception as error:
-            outputs = np.full((count, len(self.output_names)), np.nan)
-            message, cause = f"{type(error).__name__}: {error}", error
-        seconds = time.perf_counter() - start
-        good = np.isfinite(outputs).all(axis=1) & (cause is None)
-        outputs[~good] = np.nan
-        self.calls += count
-        self.seconds += seconds
-        self._answered |= bool(good.any())
-        if not self._answered and self.calls >= _PATIENCE:
-            raise SimulatorError(f"The first {self.calls} runs all failed. {message}") from cause
-        return Evaluations(
-            self.names,
-            points,
-            self.output_names,
-            outputs,
-            np.array([status.value, Status.OK.value], dtype=object)[good.astype(int)],
-            np.full(count, seconds / count),
-            np.array([message, ""], dtype=object)[good.astype(int)],
-        )
+        finished = self._dispatcher.collect()
+        while everything and self._dispatcher.is_busy:
+            finished += self._dispatcher.collect()
+        self.waited += time.perf_counter() - start
+        self.calls += sum(len(runs) for _, runs in finished)
+        return finished
 
-    def _arrange(self, columns: dict[str, np.ndarray]) -> np.ndarray:
-        self.output_names = self.output_names or tuple(columns)
-        if set(columns) != set(self.output_names):
-            raise ValueError(
-                f"expected the outputs {', '.join(self.output_names)}, got {', '.join(columns)}"
+    def _request(self, points: np.ndarray) -> RunsWanted:
+        assert self.ledger is not None
+        if len(points) > _MOST_BY_HAND:
+            raise InputError(
+                f"This method wants {len(points):,} runs at once, which is too many to hand out. "
+                "Use one that needs few runs, such as active learning."
             )
-        return np.column_stack([columns[name] for name in self.output_names])
+        named = [dict(zip(self.names, row, strict=True)) for row in points.tolist()]
+        outputs = getattr(self.model, "output_names", ()) or self.output_names
+        return RunsWanted(dict(zip(self.ledger.request(named), named, strict=True)), outputs)

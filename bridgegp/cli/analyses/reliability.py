@@ -1,5 +1,6 @@
 """``analysis: reliability``: the probability that g <= 0."""
 
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -7,7 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 from bridgegp.cli.job import Outcome, Plan
 from bridgegp.cli.options import build_method
 from bridgegp.cli.schema import ModelStudy, Option
-from bridgegp.cli.simulator import build_simulator
+from bridgegp.cli.simulator import (
+    build_limit_states,
+    build_runs,
+    build_simulator,
+    names_used,
+    run_settings,
+)
+from bridgegp.cli.table import TableSource
 from bridgegp.report import numbers
 
 if TYPE_CHECKING:
@@ -15,6 +23,9 @@ if TYPE_CHECKING:
 
 
 class Schema(ModelStudy):
+    limit_states: Any = None
+    failure_kinds: list[str] | str | None = None
+    runs: TableSource | None = None
     target: Any = None
     system: Literal["series", "parallel"] = "series"
     method: Option | None = None
@@ -31,7 +42,10 @@ def prepare(study: Schema, base: Path) -> Plan:
     if study.target is not None:
         target_beta(study.target)
     inputs = build_inputs(study, base)
-    model = build_simulator(study.simulator, base, inputs.value.names)
+    limits = build_limit_states(study.limit_states, base)
+    names, used = inputs.value.names, names_used(limits.value)
+    model = build_simulator(study.simulator, base, names, used)
+    runs = study.runs and build_runs(study.runs, base, model.value, names, used)
     method = build_method(
         "reliability",
         "active_learning",
@@ -42,7 +56,7 @@ def prepare(study: Schema, base: Path) -> Plan:
         estimator=study.estimator,
     )
 
-    def run(_folder: Path, show: Callable[[str], None]) -> Outcome:
+    def run(folder: Path, show: Callable[[str], None]) -> Outcome:
         from bridgegp.learning.assess import assess
         from bridgegp.report.reliability_data import plotted_data
 
@@ -54,6 +68,10 @@ def prepare(study: Schema, base: Path) -> Plan:
             device=study.device,
             system=study.system,
             target=study.target,
+            limit_states=limits.value,
+            failure_kinds=study.failure_kinds or (),
+            runs=runs,
+            **run_settings(study, folder),
             progress=lambda estimate: show(_progress_line(estimate)),
         )
         return Outcome(
@@ -63,7 +81,12 @@ def prepare(study: Schema, base: Path) -> Plan:
             result.surrogate,
         )
 
-    return Plan({"inputs": inputs.resolved, "simulator": model.resolved, **method.resolved}, run)
+    resolved = {"inputs": inputs.resolved, "simulator": model.resolved, **method.resolved}
+    if limits.resolved:
+        resolved["limit_states"] = limits.resolved
+    if study.runs:
+        resolved["runs"] = study.runs.resolved(base)
+    return Plan(resolved, run)
 
 
 def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
@@ -74,11 +97,16 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
     pf, bounds = result["pf"], result["pf_interval"]
     rows = [
         ("Pf", _with_interval(result)),
-        ("β", f"{numbers.beta(pf):<10} 95 % interval {numbers.beta_range(bounds)}"),
+        ("β", f"{numbers.beta(pf):<10} {_interval(bounds, numbers.beta_range)}"),
         ("Model runs", f"{result['calls']:<10,} {times}"),
     ]
     if result["verdict"]:
         rows.insert(0, ("Target", f"β = {result['target_beta']:g}: {result['verdict']}"))
+    if failed := result["failed_runs"]:
+        rows.append(("Failed runs", ", ".join(f"{n:,} {kind}" for kind, n in failed.items())))
+    for point in result.get("details", {}).get("design_points", [])[:1]:
+        rows.append(("Design point", _listed(point["inputs"], ".4g")))
+        rows.append(("Importance", _listed(point["importance"], ".1%")))
     if unanswered := result["unanswered_probability"]:
         rows.append(("Unanswered", f"{numbers.probability(unanswered):<10} chance of no answer"))
     parts = result["components"].items()
@@ -86,8 +114,16 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _with_interval(fields: dict[str, Any]) -> str:
-    pf, bounds = numbers.probability(fields["pf"]), numbers.pf_range(fields["pf_interval"])
-    return f"{pf:<10} 95 % interval {bounds}"
+    interval = _interval(fields["pf_interval"], numbers.pf_range)
+    return f"{numbers.probability(fields['pf']):<10} {interval}"
+
+
+def _interval(bounds: Any, words: Callable[[Any], str]) -> str:
+    return "no interval" if tuple(bounds) == (0, 1) else f"95 % interval {words(bounds)}"
+
+
+def _listed(values: dict[str, float], style: str) -> str:
+    return ", ".join(f"{name} {value:{style}}" for name, value in values.items())
 
 
 def _fields(result: "ReliabilityResult", method: str, system: str) -> dict[str, Any]:
@@ -102,6 +138,7 @@ def _fields(result: "ReliabilityResult", method: str, system: str) -> dict[str, 
         "system": system,
         "components": {name: _estimate_fields(part) for name, part in result.components.items()},
         "failures_seen": result.failures_seen,
+        "failed_runs": _failed_runs(result),
         "unanswered_probability": result.unanswered_probability,
         "method": method,
         "seed": result.seed,
@@ -109,6 +146,11 @@ def _fields(result: "ReliabilityResult", method: str, system: str) -> dict[str, 
         "overhead_seconds": result.overhead_seconds,
         **({"details": details} if (details := getattr(result, "details", None)) else {}),
     }
+
+
+def _failed_runs(result: "ReliabilityResult") -> dict[str, int]:
+    runs = result.evaluations
+    return {} if runs is None else dict(Counter(map(str, runs.status[~runs.succeeded])))
 
 
 def _estimate_fields(estimate: "Estimate") -> dict[str, Any]:
