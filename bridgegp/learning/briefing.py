@@ -11,6 +11,7 @@ class Briefing:
 
     Attributes:
         design: Standard points that replace the first design.
+        inherited: The runs that come from other parts. They do not make the steps larger.
         floor: Errors count as shares of Pf or of this probability, whichever is larger.
         stretch: A factor for each standard coordinate. Scouts search a second time with the law
             widened by it, to find failure that sets in abruptly far along those coordinates.
@@ -18,6 +19,7 @@ class Briefing:
     """
 
     design: Tensor | None = None
+    inherited: int = 0
     floor: float = 0.0
     stretch: Tensor | None = None
     variation: float = 0.004

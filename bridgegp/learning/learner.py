@@ -131,7 +131,7 @@ class Learner:
     def _step_size(self, due: int) -> int:
         if not self.history:
             return due or self._method.batch
-        runs = len(self._knowledge)
+        runs = len(self._knowledge) - self._briefing.inherited
         grown = runs // _STEP_SHARE if runs >= _MANY_RUNS and self._audited else 1
         return max(self._method.batch, grown, due)
 
