@@ -20,6 +20,7 @@ from bridgegp.construction.tree import ErrorTree, Key
 from bridgegp.errors import InputError
 from bridgegp.inputs.joint import Inputs
 from bridgegp.inputs.keys import suggestion
+from bridgegp.learning.assess import _check_limit_states
 from bridgegp.learning.driver import drive
 from bridgegp.learning.method import ActiveLearning
 from bridgegp.reliability.limit_states import LimitStates
@@ -85,8 +86,15 @@ def assess_errors(
     earlier = None if runs is None else given_runs(runs, names)
     trees = [tree, *others.values()]
     plan, report = Plan(trees), _reporter(trees, progress)
+    _check_limit_states(model, limits)
     with Runner(
-        model, names, inputs=inputs.describe(), ledger=ledger, execution=execution
+        model,
+        names,
+        inputs=inputs.describe(),
+        ledger=ledger,
+        execution=execution,
+        failure_kinds=kinds,
+        cheap_calls=0,
     ) as runner:
         if isinstance(method, ActiveLearning):
             learner = BranchLearner(plan, method, inputs, limits, names, seed=seed, device=place)
@@ -186,6 +194,7 @@ def _learn(
             report(learner.key, Estimate(step.pf, step.pf_interval, learner.calls))
 
     if earlier is not None:
+        runner.memory.use(earlier.inputs)  # so that the ledger does not tell them again
         learner.tell(earlier)
     drive(learner, runner, after_step)
     known = {key: replace(part, calls=learner.spent[key]) for key, part in learner.known.items()}

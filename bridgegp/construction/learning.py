@@ -1,7 +1,7 @@
 """Active learning of one branch after another, each starting from the runs of those before."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -29,7 +29,7 @@ from bridgegp.tensors import as_tensor, derive_seed
 _STRETCH = 2.5
 _FURTHEST = 5.0  # the standard magnitude at the end of a first design
 # A branch may take this many times its even share of the budget before the others have their turn.
-_GREED = 4
+_GREED, _LEAST_TURN = 4, 12
 _INDEX_ERROR, _LOOSEST, _VARIATION = 0.05, 0.3, 0.012
 
 
@@ -73,11 +73,11 @@ class BranchLearner:
         self._names, self._seed, self._device = tuple(model_inputs), seed, device
         self._queue = deque(plan.order)
         self._learner: Learner | None = None
-        self._asked: set[bytes] = set()  # by the present learner
+        self._pending: dict[bytes, Key] = {}
         self._parts: list[Evaluations] = []
         self.key: Key = ()
         self.known: dict[Key, ReliabilityResult] = {}
-        self.spent: dict[Key, int] = {}  # the runs that each branch added
+        self.spent: Counter[Key] = Counter()  # the runs that each branch added
         self.starved = False  # the budget ended before every branch had begun
 
     @property
@@ -105,73 +105,78 @@ class BranchLearner:
     def ask(self, count: int | None = None) -> np.ndarray:
         if self.done or self._learner is None:
             return np.empty((0, len(self._names)))
-        if count is None and self.key and self._learner.history and self._method.stop is None:
-            # The learner would size its steps by all the runs that it knows, not by its own.
-            count = max(self._method.batch, 2, len(self._asked) // 5)
         rows = self._learner.ask(count)
-        self._asked.update(row.tobytes() for row in rows)
+        self._pending.update((row.tobytes(), self.key) for row in rows)
         return rows
 
     def tell(self, runs: Evaluations) -> None:
         self._parts.append(runs)
+        askers = [self._pending.pop(row.tobytes(), None) for row in runs.inputs]
+        self.spent.update(key for key in askers if key is not None)
         if self._learner is not None:
-            own = np.array([row.tobytes() in self._asked for row in runs.inputs], dtype=bool)
-            self.spent[self.key] += int(own.sum())
+            own = np.array([key == self.key for key in askers], dtype=bool)
             if (useful := own | self._branch.reaches(self._names, runs.inputs)).any():
                 self._learner.tell(runs.take(useful))
 
     def withdraw(self, points: np.ndarray) -> None:
-        if self._learner is not None:
-            self._learner.withdraw(points)
+        askers = [self._pending.pop(row.tobytes(), None) for row in points]
+        if self._learner is None:
+            return
+        self._learner.withdraw(points)
+        if self.key and self.key in askers and not self._learner.history:
+            # Only its first design looks at the largest magnitudes, so the branch starts again.
+            self._queue.appendleft(self.key)
+            self._learner = None
 
     def _begin(self, key: Key) -> None:
         floor = self._plan.floor(key, self.known)
         if math.isinf(floor):
             return
-        self.key, self._asked, self._branch = key, set(), BranchInputs(self._inputs, key)
-        reached = self._branch.reaches(self._names, self.runs.inputs) if self._parts else []
-        shared, room = int(np.sum(reached)), max(self._method.budget - self.calls, 0)
+        room = max(self._method.budget - self.calls - len(self._pending), 0)
         if self.known and not room:
             self.starved |= key not in self.known
             return
         if key and key not in self.known:
-            room = min(room, max(_GREED * room // (len(self._queue) + 1), 12))
-        self._learner = self._new_learner(max(shared + room, 3), floor)
-        self.spent.setdefault(key, 0)
-        if shared:
-            self._learner.tell(self.runs.take(reached))
+            room = min(room, max(_GREED * room // (len(self._queue) + 1), _LEAST_TURN))
+        self.key, self._branch = key, BranchInputs(self._inputs, key)
+        reached = self._branch.reaches(self._names, self.runs.inputs) if self._parts else []
+        inherited = int(np.sum(reached))
+        budget = max(inherited + room, 3)
+        initial = self._method.initial and min(self._method.initial, budget)
+        method = replace(self._method, budget=budget, initial=initial)
+        self._learner = self._with_errors(method, floor, inherited) if key else self._plain(method)
+        if inherited:
+            self._learner.tell(self.runs.take(np.flatnonzero(reached)))
 
-    def _new_learner(self, budget: int, floor: float) -> Learner:
-        method, key = self._method, self.key
-        method = replace(method, budget=budget, initial=min(method.initial or 0, budget) or None)
-        if not key:  # the very runs of `assess`, so that a ledger serves both
-            return Learner(
-                method,
-                self._inputs,
-                self._limits,
-                self._names,
-                seed=self._seed,
-                device=self._device,
-            )
-        if len(key) > 1:  # a contest of kernels over so many runs would take most of the time
+    def _plain(self, method: ActiveLearning) -> Learner:
+        """The learner of ``assess``, so that one ledger serves both."""
+        return Learner(
+            method, self._inputs, self._limits, self._names, seed=self._seed, device=self._device
+        )
+
+    def _with_errors(self, method: ActiveLearning, floor: float, inherited: int) -> Learner:
+        method = replace(method, stop=method.stop or IndexAccuracy())
+        if len(self.key) > 1:  # a contest of kernels over so many runs would take most of the time
             method = replace(method, surrogate=method.surrogate or Kriging(restarts=1))
-        seed = derive_seed(self._seed, 7, self._plan.order.index(key), self.calls)
+        seed = derive_seed(self._seed, 7, self._plan.order.index(self.key), self.calls)
         design = self._design(floor, seed)
         stretch = design.new_ones(self._branch.dimension)
         stretch[self._inputs.dimension :] = _STRETCH
+        briefing = Briefing(
+            design=None if method.initial else design,
+            inherited=inherited,
+            floor=floor,
+            stretch=stretch,
+            variation=_VARIATION,
+        )
         return Learner(
-            replace(method, stop=method.stop or IndexAccuracy()),
+            method,
             self._branch,
             self._limits,
             self._names,
             seed=seed,
             device=self._device,
-            briefing=Briefing(
-                design=None if method.initial else design,
-                floor=floor,
-                stretch=stretch,
-                variation=_VARIATION,
-            ),
+            briefing=briefing,
         )
 
     def _design(self, floor: float, seed: int) -> Tensor:

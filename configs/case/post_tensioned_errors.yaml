@@ -15,4 +15,4 @@ errors:
   E7: {preset: E7, input: fc}
 include: [E1, E3, E5, E7]
 load_displacement: bridgegp.cases.post_tensioned:load_displacement
-method: {name: active_learning, budget: 600}
+method: {name: active_learning, budget: 600, batch: 4}

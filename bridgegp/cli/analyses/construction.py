@@ -9,7 +9,13 @@ from bridgegp.cli.job import Outcome, Plan
 from bridgegp.cli.options import build_method
 from bridgegp.cli.references import absolute_reference, load_reference
 from bridgegp.cli.schema import ModelStudy, Number, Option, prefixed
-from bridgegp.cli.simulator import build_limit_states, build_simulator, names_used, run_settings
+from bridgegp.cli.simulator import (
+    build_limit_states,
+    build_runs,
+    build_simulator,
+    names_used,
+    run_settings,
+)
 from bridgegp.cli.table import TableSource
 from bridgegp.errors import InputError
 from bridgegp.report import numbers
@@ -19,7 +25,6 @@ if TYPE_CHECKING:
     from bridgegp.inputs.joint import Inputs
     from bridgegp.reliability.result import Estimate
 
-_BOOKKEEPING = ("status", "seconds", "message")  # of evaluations.csv
 _PARTS = ("surrogate", "acquisition", "stop", "estimator")
 
 
@@ -34,7 +39,7 @@ class Schema(ModelStudy):
     load_displacement: str | None = None
     runs: TableSource | None = None
     limit_states: Any = None
-    failure_kinds: list[str] | None = None
+    failure_kinds: list[str] | str | None = None
     target: Any = None
     system: Literal["series", "parallel"] = "series"
     method: Option | None = None
@@ -54,7 +59,8 @@ def prepare(study: Schema, base: Path) -> Plan:
     inputs = build_inputs(study, base)
     everything, tree, scenarios = _trees(study, inputs.value)
     limits = build_limit_states(study.limit_states, base)
-    model = build_simulator(study.simulator, base, inputs.value.names, names_used(limits.value))
+    names, used = inputs.value.names, names_used(limits.value)
+    model = build_simulator(study.simulator, base, names, used)
     parts = {part: getattr(study, part) for part in _PARTS}
     method = build_method("reliability", "active_learning", study.method, **parts)
     check_method(method.value, study.evaluation)
@@ -65,7 +71,8 @@ def prepare(study: Schema, base: Path) -> Plan:
     if study.load_displacement is not None:
         resolved["load_displacement"], curve = _curve(study.load_displacement, base)
     if study.runs is not None:
-        resolved["runs"], earlier = study.runs.resolved(base), _earlier_runs(study.runs, base)
+        resolved["runs"] = study.runs.resolved(base)
+        earlier = build_runs(study.runs, base, model.value, names, used)
 
     def run(folder: Path, show: Callable[[str], None]) -> Outcome:
         from bridgegp.report.construction_data import plotted_data, result_fields
@@ -165,13 +172,6 @@ def _curve(given: str, base: Path) -> tuple[str, Callable[[], Any]]:
     with prefixed("load_displacement must name a function that needs no arguments: "):
         taken_names(function, ())
     return reference, function
-
-
-def _earlier_runs(source: TableSource, base: Path) -> dict[str, Any]:
-    with prefixed("runs: "):
-        table = source.load(base)
-        names = [name for name in table.names if name not in _BOOKKEEPING]
-        return {name: table.numbers(name, missing=True) for name in names}
 
 
 def _progress_line(errors: tuple[str, ...], estimate: "Estimate") -> str:
