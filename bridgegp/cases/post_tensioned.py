@@ -18,6 +18,8 @@ from bridgegp.structures.collapse import Collapse, collapse
 from bridgegp.tensors import as_tensor, like, to_numpy
 
 DYNAMIC_FACTOR = 1.21
+# Concrete under a lasting load above 85 % of its strength cannot be relied on.
+RESERVE = 1 / 0.85 - 1
 
 INPUTS = bg.Inputs(
     {
@@ -62,13 +64,13 @@ INPUTS = bg.Inputs(
 DETERMINISTIC = {"unit_weight": 25.0, "top_bar_depth": 1.0}
 
 
-def analyse(*, steps: int = 12, **values: Any) -> Collapse:
+def analyse(*, steps: int = 10, **values: Any) -> Collapse:
     """Load the bridges to failure. ``values`` are fields of ``Bridge``; the rest are means."""
     if unknown := sorted(set(values) - set(vars(Bridge()))):
         raise bg.InputError(
             f"The bridge has no input {', '.join(unknown)}. It has {', '.join(vars(Bridge()))}."
         )
-    return collapse(*frame(Bridge(**values)), watch=LENGTH / 2, steps=steps)
+    return collapse(*frame(Bridge(**values)), reserve=RESERVE, watch=LENGTH / 2, steps=steps)
 
 
 def _capacity(**values: Any) -> dict[str, Any]:

@@ -36,14 +36,15 @@ AXIS = 0.9
 BAR_COVER = 0.06  # to the centre of the bars
 PIER_WIDTH, PIER_DEPTH, PIER_BARS = 2.0, 1.0, 100e-4  # bars at each face
 SIDE_LOW_POINT, INFLECTION = 6.0, 2.0  # from the abutment, and from the pier
-SOFTENING_STRAIN = 0.001
+# Tension stiffening under repeated load: half the tensile strength, gone when the bars yield.
+LASTING_TENSION, SOFTENING_STRAIN = 0.5, 0.0028
 SHEAR_STIFFNESS = 34e9 / 2.4 * 5 / 6 * 2.3 * DEPTH, 33e9 / 2.4 * 5 / 6 * PIER_WIDTH * PIER_DEPTH
 
 # Calibrated to the published moment over the pier and load factor.
-TENDON_HEIGHTS = {"side": 0.8, "pier": 1.0, "middle": 0.68}
+TENDON_HEIGHTS = {"side": 0.8, "pier": 1.0, "middle": 0.7}
 TOP_BARS, BOTTOM_BARS = 25e-4, 25e-4
 
-RIB_LAYERS = 20
+RIB_LAYERS = 16
 # An omitted part keeps this share of its nominal value, so that the mechanics stay defined.
 TRACE = 1e-3
 
@@ -126,11 +127,14 @@ def _concrete(bridge: Bridge) -> Fibres:
         return _by_member(deck, pier, bridge.fc)
 
     # Eurocode 2 lets the strain at the peak grow with the strength to the power 0.31.
-    peak_strain = 0.0023 * (bridge.fc / Bridge.fc) ** 0.31
+    peak_strain = (0.0023 * (bridge.fc / Bridge.fc) ** 0.31).clamp(0.001, 0.003)
+    # A gross error in the strength alone must still leave a material that could exist.
+    modulus = bridge.ec.clamp(1.2e-3 * bridge.fc / peak_strain, 3 * bridge.fc)
+    tensile_strength = bridge.fct.minimum(bridge.fc / 4)
     material = NonlinearConcrete(
         strength=both(1e6 * bridge.fc, PIER_STRENGTH),
-        modulus=both(1e9 * bridge.ec, PIER_MODULUS),
-        tensile_strength=both(1e6 * bridge.fct, PIER_TENSILE_STRENGTH),
+        modulus=both(1e9 * modulus, PIER_MODULUS),
+        tensile_strength=LASTING_TENSION * both(1e6 * tensile_strength, PIER_TENSILE_STRENGTH),
         peak_strain=both(peak_strain, PIER_PEAK_STRAIN),
         softening_strain=SOFTENING_STRAIN,
     )
@@ -139,7 +143,7 @@ def _concrete(bridge: Bridge) -> Fibres:
     pier_levels = [PIER_DEPTH * share for share in (-0.5, 0.2, 0.3, 0.5)]
     heights = [both(deck - AXIS, pier) for deck, pier in zip(levels, pier_levels, strict=True)]
     bottom, top = (bridge.rib_width * width for width in RIB_WIDTHS)
-    parts = [(bottom, top, RIB_LAYERS), (top, HAUNCH_WIDTH, 2), (SLAB_WIDTH, SLAB_WIDTH, 6)]
+    parts = [(bottom, top, RIB_LAYERS), (top, HAUNCH_WIDTH, 2), (SLAB_WIDTH, SLAB_WIDTH, 4)]
     return joined(
         *(
             trapezoid(
@@ -185,12 +189,13 @@ def _tendon(bridge: Bridge) -> Tendon:
     rises = [-side, before - side, before - pier, after - pier, after - middle]
     steel = _steel(bridge.fpy, bridge.fpu, TENDON_RUPTURE)
     area = TENDON_AREA * bridge.tendon_area
-    # Strands are jacked to a stress, so missing ones take their force with them.
-    stress = (bridge.prestress * TENDON_FORCE / TENDON_AREA).minimum(steel.yield_stress)
+    # The jack gives the specified force unless too few strands are there to hold it.
+    specified, held = bridge.prestress * TENDON_FORCE, 0.95 * steel.yield_stress * area
+    force = held * (1 + (held / specified) ** 20) ** (-1 / 20)
     return Tendon(
         steel,
         area,
-        area * stress,
+        force,
         positions=[*x, *(LENGTH - position for position in x[-2::-1])],
         heights=[bridge.tendon_depth * height for height in (*y, *y[-2::-1])],
         sags=[bridge.tendon_depth * rise / 4 for rise in (*rises, *rises[::-1])],

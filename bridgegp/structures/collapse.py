@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from bridgegp.checks import require_count
+from bridgegp.checks import require_count, require_finite
 from bridgegp.errors import InputError
 from bridgegp.structures.assembly import Loading, apply_loads, assemble
 from bridgegp.structures.batches import (
@@ -24,12 +24,12 @@ from bridgegp.structures.deflections import deflected_shape, deflection_at
 from bridgegp.structures.elements import lobatto_rule, make_elements
 from bridgegp.structures.frame import Structure
 from bridgegp.structures.newton import Model, State, unloaded
-from bridgegp.structures.pushover import find_peak, follow, make_push
+from bridgegp.structures.pushover import Path, find_peak, follow, make_push
 from bridgegp.structures.sections import place
 from bridgegp.structures.solver import BeamSolver
 from bridgegp.structures.tendons import Tendon, grout
 
-SOLVER = BeamSolver(points=5, tolerance=1e-5, max_iterations=100)
+SOLVER = BeamSolver(points=4, tolerance=1e-4, max_iterations=60)
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ def collapse(
     structure: Structure,
     stages: Sequence[Sequence[int]] | None = None,
     *,
+    reserve: float = 0.0,
     watch: Any = None,
     steps: int = 12,
     solver: BeamSolver = SOLVER,
@@ -61,7 +62,13 @@ def collapse(
     Each of ``stages`` lists the numbers of the loads that it adds; by default all grow together.
     A tendon is bonded at the end of its stage. ``watch`` is the position whose deflection is
     recorded, by default the middle of the first member.
+
+    Bonding strengthens a structure, so the factor jumps where stressing just fails to crush it. A
+    ``reserve`` spreads that jump over structures that could take up to this much more of the stage.
     """
+    require_finite("reserve", reserve)
+    if reserve < 0:
+        raise InputError(f"reserve must be zero or more, got {reserve!r}.")
     require_count("steps", steps, 3)
     stages = _read_stages(structure, stages)
     nodes = structure.positions
@@ -75,7 +82,7 @@ def collapse(
         for start in range(0, batch, size):
             part, where = take((structure, watch), slice(start, start + size))
             where = where.expand(min(size, batch - start), 1)
-            chunks.append(_collapse(part, stages, where, steps, solver))
+            chunks.append(_collapse(part, stages, reserve, where, steps, solver))
     return Collapse(*(torch.cat(parts) for parts in zip(*map(leaves, chunks), strict=True)))
 
 
@@ -98,7 +105,12 @@ def _read_stages(structure: Structure, stages: Sequence[Sequence[int]] | None) -
 
 
 def _collapse(
-    structure: Structure, stages: list[list[int]], watch: Tensor, steps: int, solver: BeamSolver
+    structure: Structure,
+    stages: list[list[int]],
+    reserve: float,
+    watch: Tensor,
+    steps: int,
+    solver: BeamSolver,
 ) -> Collapse:
     elements = make_elements(structure, len(watch), solver.points, solver.divisions, lobatto_rule)
     sections = place(structure.section, elements.span, shear=solver.shear)
@@ -108,47 +120,61 @@ def _collapse(
         factors = watch.new_tensor([[n in numbers for n in range(len(structure.loads))]])
         return apply_loads(structure, elements, model.assembly, factors)
 
-    applied: list[int] = []
-    reached = []
-    for stage in stages[:-1]:
-        push = make_push(model, state, loading(applied), loading(stage), 1.0)
-        model, path = follow(solver, model, state, push, steps)
-        reached.append(find_peak(solver, model, push, path)[0].factor)
-        state = path.states[-1]
-        # Strains that are not numbers take a fallen structure out of all later iterations.
-        fallen = (state.factor < 1)[:, None, None, None]
-        state = replace(state, strains=state.strains.masked_fill(fallen, torch.nan))
-        for load in (structure.loads[number] for number in stage):
-            if isinstance(load, Tendon):
-                model = replace(
-                    model, sections=grout(load, model.sections, elements, state.strains)
-                )
-        applied += stage
+    def grow(stage: list[int], ceiling: float) -> tuple[Model, Path, State, Tensor]:
+        push = make_push(model, state, loading(applied), loading(stage), ceiling)
+        loaded, path = follow(solver, model, state, push, steps)
+        return loaded, path, *find_peak(solver, loaded, push, path)
 
-    push = make_push(model, state, loading(applied), loading(stages[-1]), torch.inf)
-    model, path = follow(solver, model, state, push, steps)
-    peak, share = find_peak(solver, model, push, path)
-    factor, failed = _load_factor(structure, stages, torch.stack([*reached, peak.factor], 1))
+    applied: list[int] = []
+    reached, trusted = [], []
+    for stage in stages[:-1]:
+        model, path, peak, _ = grow(stage, 1.0)
+        applied += stage
+        state = _standing(path.states[-1])
+        tendons = [load for n in stage if isinstance(load := structure.loads[n], Tendon)]
+        spare = grow(stage, reserve)[2].factor / reserve if tendons and reserve else 1.0
+        reached.append(peak.factor)
+        trusted.append(spare)
+        for tendon in tendons:
+            model = replace(model, sections=grout(tendon, model.sections, elements, state.strains))
+
+    model, path, peak, share = grow(stages[-1], torch.inf)
+    factor, failed = _load_factor(_weights(structure, stages), reached, trusted, peak.factor)
     weights = loading([n for n in applied if not isinstance(structure.loads[n], Tendon)])
-    moments = weights.moments + peak.factor[:, None, None] * push.control.pattern.moments
+    moments = weights.moments + peak.factor[:, None, None] * loading(stages[-1]).moments
     states = (*path.states, *path.states[-1:] * (steps + 1 - len(path.states)), peak)
     order = torch.cat([path.shares.expand(len(share), -1), share[:, None]], 1).argsort(1)
     curve = (values.gather(1, order) for values in _curve(model, states, watch))
     return Collapse(factor.isfinite(), factor, failed, peak.basic[..., 1:] + moments, *curve)
 
 
-def _load_factor(
-    structure: Structure, stages: list[list[int]], reached: Tensor
-) -> tuple[Tensor, Tensor]:
-    """The load factor and the stage of failure, from the factor that each stage reached."""
-    beyond = (2 * structure.positions[:, -1:].abs() + 1).expand(len(reached), 1)
+def _standing(state: State) -> State:
+    """Strains that are not numbers take a fallen structure out of all later iterations."""
+    fallen = (state.factor < 1)[:, None, None, None]
+    return replace(state, strains=state.strains.masked_fill(fallen, torch.nan))
+
+
+def _weights(structure: Structure, stages: list[list[int]]) -> list[Tensor]:
+    """The transverse force of each stage but the last, over that of the last."""
+    beyond = (2 * structure.positions[:, -1:].abs() + 1).expand(batch_size(structure), 1)
     by_load = [load.forces(beyond)[:, 2, 0].abs() for load in structure.loads]
-    weights = torch.stack([torch.stack([by_load[n] for n in s]).sum(0) for s in stages], 1)
-    standing = (reached[:, :-1] >= 1).cumprod(1).sum(1)
-    numbers = torch.arange(len(stages), device=reached.device)
-    carried = reached.where(numbers <= standing[:, None], 0.0)
-    missing = ((1 - carried) * weights)[:, :-1].sum(1) / weights[:, -1]
-    return carried[:, -1].where(standing == len(stages) - 1, -missing), standing
+    *earlier, last = (torch.stack([by_load[n] for n in stage]).sum(0) for stage in stages)
+    return [weight / last.where(last > 0, 1.0) for weight in earlier]
+
+
+def _load_factor(
+    weights: list[Tensor], reached: list[Tensor], trusted: list[Tensor | float], last: Tensor
+) -> tuple[Tensor, Tensor]:
+    """The load factor and the stage of failure, worked backwards from the last stage."""
+    factor, later = last, torch.zeros_like(last)
+    failed = torch.full_like(last, len(reached), dtype=torch.int64)
+    for number in reversed(range(len(reached))):
+        standing = reached[number] >= 1
+        missing = later + (1 - reached[number]) * weights[number]
+        factor = torch.where(standing, torch.lerp(-later, factor, trusted[number]), -missing)
+        failed = failed.where(standing, number)
+        later = later + weights[number]
+    return factor, failed
 
 
 def _curve(model: Model, states: tuple[State, ...], watch: Tensor) -> tuple[Tensor, Tensor]:

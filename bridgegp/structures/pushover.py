@@ -14,12 +14,15 @@ from torch import Tensor
 from bridgegp.errors import InputError
 from bridgegp.structures.assembly import Loading
 from bridgegp.structures.batches import leaves, mapped, take
+from bridgegp.structures.materials import NonlinearConcrete
 from bridgegp.structures.newton import Control, Model, State, equilibrate
 from bridgegp.structures.solver import BeamSolver
 
 # The last step is short, so that a peak just before the limit strain shows as a drop.
 LAST_STEP = 0.01
 PEAK_REFINEMENTS = 3
+# Half-way along the path a crack may have opened to this many times the softening strain.
+CRACK_PACE = 2
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,11 @@ class Push:
     control: Control
     start: Tensor
     room: Tensor
+    yielding: Tensor  # 1 for the gauges that only pace the steps, and give way as the share nears 1
 
     def solve(self, solver: BeamSolver, model: Model, state: State, share: Any) -> State:
-        control = replace(self.control, allowed=self.start + share * self.room)
+        allowed = self.start + self.room * share / (1 - self.yielding * share)
+        control = replace(self.control, allowed=allowed)
         settings = solver.tolerance, solver.max_iterations
         return equilibrate(model, self.held, state, *settings, control)[0]
 
@@ -55,13 +60,21 @@ def make_push(model: Model, state: State, held: Loading, pattern: Loading, ceili
             "No material of this structure can fail. Use NonlinearConcrete, or give the steel a "
             "rupture_strain."
         )
+    cracks = [
+        (height, CRACK_PACE * group.material.softening_strain[..., 0], 0.0)
+        for group in model.sections.groups
+        if isinstance(group.material, NonlinearConcrete)
+        for height in group.heights.aminmax(dim=-1)
+    ]
+    yielding = state.work.new_tensor([0] * len(limits) + [1] * len(cracks))[None, :, None, None]
+    limits += cracks
     counted = model.elements.weights > 0
     axial = torch.stack([counted / limit for _, limit, _ in limits], 1)
     bending = torch.stack([counted * -height / limit for height, limit, _ in limits], 1)
     allowed = torch.stack([1 - counted * shift / limit for _, limit, shift in limits], 1)
     control = Control(pattern, axial, bending, allowed, ceiling)
     start = control.read(state.strains)
-    return Push(held, control, start, allowed - start)
+    return Push(held, control, start, (allowed - start).where(yielding == 0, 1.0), yielding)
 
 
 def follow(
