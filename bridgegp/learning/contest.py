@@ -7,9 +7,11 @@ from typing import Any
 
 from torch import Tensor
 
+from bridgegp.learning.pass_fail import are_verdicts
 from bridgegp.learning.space import Space
 from bridgegp.surrogates.kriging import Kriging
 from bridgegp.surrogates.response import Coordinates, Response
+from bridgegp.surrogates.sign import SignGP
 
 # What a bolder assumption must gain in log-likelihood before it is believed.
 _PRICE_OF_KERNEL = {"matern32": 0.0, "matern52": 2.0, "squared_exponential": 8.0}
@@ -35,7 +37,7 @@ class Contest:
     """A given surrogate has no rivals. Otherwise Kriging models compete by likelihood.
 
     They differ in the kernel, in whether positive inputs enter by their logarithms, and in
-    whether margins are compressed.
+    whether margins are compressed. Verdicts of pass or fail go to a classifier instead.
     """
 
     def __init__(self, surrogate: Any, space: Space, outputs_are_margins: bool) -> None:
@@ -55,12 +57,17 @@ class Contest:
             )
             self._field = [_contestant(*option) for option in options]
         self._leader = self._field[0]
+        chooses = surrogate is None and outputs_are_margins
+        self._classifier = _Contestant(SignGP(), bool(self._positive)) if chooses else None
 
     def refit(
         self, x: Tensor, y: Tensor, output_names: tuple[str, ...], seed: int, *, full: bool = False
     ) -> Response:
         """Refit the leader alone, unless asked or the runs have grown enough to hold a contest."""
         full = (full and len(x) > self._runs) or len(x) >= _GROWTH * self._runs
+        if self._classifier is not None and are_verdicts(y, output_names):
+            self._runs = len(x) if full else self._runs
+            return self._fit(self._classifier, x, y, output_names, seed, restart=full)
         entrants = [self._leader]
         if full:
             self._runs = len(x)
@@ -80,6 +87,8 @@ class Contest:
     ) -> Response | None:
         """The leader without its assumption of infinite smoothness, if it makes one."""
         leader = self._leader
+        if self._classifier is not None and self._classifier.runs == len(x):
+            return None
         if len(self._field) == 1 or leader.settings.kernel != "squared_exponential":
             return None
         twin = next(
@@ -100,7 +109,7 @@ class Contest:
         output_names: tuple[str, ...],
         seed: int,
         restart: bool,
-    ) -> None:
+    ) -> Response:
         coordinates = Coordinates(
             self._space.inputs.names,
             self._space.seen,
@@ -115,10 +124,11 @@ class Contest:
             restart=restart,
         )
         entrant.response, entrant.runs = Response(model, coordinates, output_names), len(x)
-        if len(self._field) > 1:
+        if len(self._field) > 1 and entrant is not self._classifier:
             # The restricted likelihood is a density of n − 1 contrasts, not of n values.
             jacobian = coordinates.log_jacobian(y) * (1 - 1 / len(y))
             entrant.score = float(model.log_likelihood.sum()) + jacobian - entrant.price
+        return entrant.response
 
 
 def _contestant(kernel: str, logarithmic: bool, compressed: bool) -> _Contestant:

@@ -10,6 +10,7 @@ from bridgegp.errors import InputError
 from bridgegp.learning.belief import Belief
 from bridgegp.learning.calibration import inflation
 from bridgegp.learning.contest import Contest
+from bridgegp.learning.pass_fail import VERDICT
 from bridgegp.learning.selection import coincide
 from bridgegp.learning.space import Space
 from bridgegp.learning.unanswered import UnansweredZone
@@ -33,6 +34,8 @@ class Knowledge:
                     "With failure_kinds, active learning needs a model that takes every random "
                     "input: a failed run says nothing of the margin at other values of the rest."
                 )
+        self._models_margins = bool(limit_states.failure_kinds) or VERDICT in limit_states.functions
+        if self._models_margins:
             self._modelled = replace(limit_states, functions={})
         self._contest = Contest(surrogate, space, not self._modelled.functions)
         self._answers_only = Contest(surrogate, space, outputs_are_margins=False)
@@ -77,11 +80,13 @@ class Knowledge:
         return replace(belief, response=response, inflation=torch.ones_like(belief.inflation))
 
     def _responses(self, seed: int) -> tuple[Tensor, tuple[str, ...]]:
-        if not self._given.failure_kinds:
+        if not self._models_margins:
             return as_tensor(self.runs.outputs, self.space.device), self.runs.output_names
         y, names = self.margins.clone(), self.limit_names
         answered, collapsed = y.isfinite().all(1), y.isneginf().all(1)
-        if collapsed.any():
+        if names == (VERDICT,):
+            y[collapsed] = -1.0
+        elif collapsed.any():
             # Such a run has no margin, only a sign. Mirroring a positive prediction puts the
             # boundary halfway to the safe runs, and keeping a negative one adds no false kink.
             response = self._answers_only.refit(self.x[answered], y[answered], names, seed)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from bridgegp.cli.job import Outcome, Plan
 from bridgegp.cli.options import build_method
+from bridgegp.cli.pass_fail import apply_fails_when
 from bridgegp.cli.schema import ModelStudy, Option
 from bridgegp.cli.simulator import (
     build_limit_states,
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 class Schema(ModelStudy):
     limit_states: Any = None
+    fails_when: Any = None
     failure_kinds: list[str] | str | None = None
     runs: TableSource | None = None
     target: Any = None
@@ -45,7 +47,8 @@ def prepare(study: Schema, base: Path) -> Plan:
     limits = build_limit_states(study.limit_states, base)
     names, used = inputs.value.names, names_used(limits.value)
     model = build_simulator(study.simulator, base, names, used)
-    runs = study.runs and build_runs(study.runs, base, model.value, names, used)
+    model, limits = apply_fails_when(study.fails_when, model, limits)
+    runs = study.runs and build_runs(study.runs, base, model.value, names)
     method = build_method(
         "reliability",
         "active_learning",

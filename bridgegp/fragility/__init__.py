@@ -1,0 +1,1 @@
+"""Validation of capacity models, and their fragility curves."""

@@ -1,0 +1,52 @@
+"""Which covariates are needed: the validation of each subset, as in Bandini and Paultre."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import Any
+
+from bridgegp.errors import InputError
+from bridgegp.fragility.validation import Validation, assign_folds, require_settings, validate
+from bridgegp.surrogates.dual_layer import DualLayerGP
+from bridgegp.surrogates.examples import Examples
+
+# Up to this many covariates, every subset is tried.
+FEW_COVARIATES = 3
+
+
+def compare_covariates(
+    model: DualLayerGP,
+    x: Any,
+    modes: Any,
+    capacities: Any,
+    *,
+    subsets: Sequence[Sequence[str]] | None = None,
+    folds: int = 5,
+    groups: Any = None,
+    seed: int = 0,
+    device: str | None = None,
+) -> dict[tuple[str, ...], Validation]:
+    """``cross_validate`` for each of ``subsets`` of the columns' names, on the same folds.
+
+    By default these are all subsets of up to three covariates; of more, those that lack one, and
+    the full set. With ``capacities`` None, only the classifier is compared.
+    """
+    require_settings(model)
+    examples = Examples.read(x, modes, capacities, device)
+    fold = assign_folds(examples.modes, folds, groups, seed)
+    tables = choose_subsets(examples, subsets)
+    return {names: validate(model, table, fold, seed) for names, table in tables.items()}
+
+
+def choose_subsets(examples: Examples, subsets: Any) -> dict[tuple[str, ...], Examples]:
+    if subsets is None:
+        names = tuple(dict.fromkeys(examples.covariates.sources))
+        smallest = 1 if len(names) <= FEW_COVARIATES else len(names) - 1
+        sizes = range(smallest, len(names) + 1)
+        subsets = [subset for size in sizes for subset in combinations(names, size)]
+    listed = isinstance(subsets, list | tuple)
+    if not listed or not all(isinstance(names, list | tuple) and names for names in subsets):
+        raise InputError(f"subsets must be lists of names, such as [[a], [a, b]]; got {subsets!r}.")
+    try:
+        return {tuple(names): examples.select(names) for names in subsets}
+    except InputError as error:
+        raise InputError(f"subsets: {error}") from None
