@@ -8,3 +8,5 @@ hydra:
   output_subdir: null
   job:
     chdir: false
+  sweep:
+    subdir: ""  # a job's folder follows from its settings, not from its place in the list

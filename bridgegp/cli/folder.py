@@ -1,10 +1,7 @@
 """The run folder: the names of its files, and writing each of them whole or not at all."""
 
-import csv
-import io
 import json
 import math
-import os
 import tempfile
 import time
 from collections.abc import Iterator
@@ -17,6 +14,8 @@ import numpy as np
 
 from bridgegp.errors import InputError
 from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.tables.files import replacing
+from bridgegp.tables.write import write_table
 
 FORMAT = 1
 STUDY = "study.resolved.yaml"
@@ -48,17 +47,8 @@ def run_folder(out: Path | None, name: str) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w", encoding="utf-8", errors="replace", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -87,20 +77,17 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def write_evaluations(path: Path, runs: Evaluations) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    header = (*runs.input_names, *runs.output_names, "status", "seconds", "message")
-    writer.writerow(map(_as_text, header))
-    for row, status, seconds, message in zip(
-        np.hstack([runs.inputs, runs.outputs]).tolist(),
-        runs.status,
-        runs.seconds,
-        runs.messages,
-        strict=True,
+    columns = dict(zip(runs.input_names, runs.inputs.T, strict=True))
+    for name, column in (
+        *zip(runs.output_names, runs.outputs.T, strict=True),
+        ("status", runs.status),
+        ("seconds", [float(f"{seconds:.6g}") for seconds in runs.seconds]),
+        ("message", runs.messages),
     ):
-        numbers = ("" if math.isnan(number) else number for number in row)
-        writer.writerow([*numbers, status, f"{seconds:.6g}", _as_text(message)])
-    write_text(path, text.getvalue())
+        while name in columns:  # an input may be called "seconds"
+            name += "_"
+        columns[name] = column
+    write_table(path, columns)
 
 
 def write_report(run: Path) -> Path:
@@ -135,8 +122,3 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _as_text(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -21,6 +21,7 @@ from bridgegp.simulators.execution import Execution
 
 def whole(value: Any) -> Any:
     """1000000 for ``1e6``; any other value as it is."""
+    value = from_percent(value) if isinstance(value, str) and "%" not in value else value
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

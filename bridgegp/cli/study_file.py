@@ -4,7 +4,6 @@ Stricter than YAML 1.1: ``1e6`` is a number, ``010`` is ten, ``no`` and dates ar
 appear once, and nothing is interpolated or constructed from a tag.
 """
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import yaml
 
 from bridgegp.errors import InputError
+from bridgegp.tables.decoding import decode, read_bytes
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 32
@@ -25,7 +25,7 @@ _SPECIAL = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
 
 def read_study(path: Path) -> dict[str, Any]:
     try:
-        text = _decode(_read_bytes(path))
+        text = _unpasted(decode(read_bytes(path, MAX_BYTES, "study file"), str(path)))
         _check_size(text)
         root = yaml.compose(text, Loader=yaml.BaseLoader)
         if not isinstance(root, yaml.MappingNode):
@@ -47,36 +47,18 @@ def dump_study(study: dict[str, Any]) -> str:
 
 
 def from_percent(value: Any) -> Any:
-    """0.12 for ``"12%"``; any other value as it is."""
+    """0.12 for ``"12%"`` or ``"0.12"``; any other value as it is."""
+    if isinstance(value, str) and _FLOAT.fullmatch(value):
+        return _scalar(value)
     if isinstance(value, str) and value.endswith("%") and _FLOAT.fullmatch(value[:-1].strip()):
         return float(value[:-1]) / 100
     return value
 
 
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read this study file: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"a study file may have at most {MAX_BYTES:,} bytes.")
-    return data
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")  # what older Windows editors write
+def _unpasted(text: str) -> str:
+    """Without what copying from a page adds: a fence, and no-break spaces in the layout."""
+    text = re.sub(r"(?m)^```\w*[ \r]*$", "", text)
+    return re.sub(r"(?m)(?:^|[:,-])[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
 
 
 def _check_size(text: str) -> None:
@@ -102,6 +84,8 @@ def _scalar(text: str) -> Any:
         return _WORDS[text.lower()]
     if len(text) > 100:
         return text
+    if text.startswith("−") and _FLOAT.fullmatch(text[1:]):
+        text = f"-{text[1:]}"
     if _INTEGER.fullmatch(text):
         return int(text)
     if _SPECIAL.fullmatch(text):
@@ -130,6 +114,11 @@ class _Converter:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
                 raise InputError(f"line {line} has a key that is not a plain name.")
+            if node.flow_style and mapping and key.value[:1].isdigit() and value.value == "":
+                raise InputError(
+                    f"{'.'.join((*keys, list(mapping)[-1]))} has a comma before {key.value}, on "
+                    f"line {line}. Write numbers with a decimal point and no other mark."
+                )
             if key.value in mapping:
                 name = ".".join((*keys, key.value))
                 raise InputError(f"{name} is given twice, again on line {line}. Keep one.")

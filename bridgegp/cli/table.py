@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from bridgegp.cli.schema import Count, Section, Text
@@ -21,14 +22,35 @@ class TableSection(Section):
     encoding: Text | None = None
 
     def load(
-        self, base: Path, names: Sequence[str] | None = None, optional: Sequence[str] = ()
+        self,
+        base: Path,
+        names: Sequence[str] | None = None,
+        optional: Sequence[str] = (),
+        rest: bool = False,
     ) -> Table:
         """The columns ``names``, and those of ``optional`` that exist; or else all of them."""
         columns = self.columns
         if names is not None:
             columns = {name: name for name in names} | (columns or {})
         options = self.model_dump(exclude={"path", "columns"})
-        return read_table(self._file(base), columns, optional=optional, **options)
+        return read_table(self._file(base), columns, optional=optional, rest=rest, **options)
+
+    def runs(self, base: Path, input_names: Sequence[str]) -> dict[str, np.ndarray]:
+        """Earlier model runs, as the columns that a verb's ``runs`` takes.
+
+        The outputs are the other entries of ``columns``; or else all other columns but those
+        that evaluations.csv and ``bridgegp ask`` add. A run with another status than ok has none.
+        """
+        named = [name for name in self.columns or () if name not in input_names]
+        table = self.load(base, input_names, optional=["status"], rest=not named)
+        others = [name for name in table.names if name not in input_names]
+        outputs = named or [name for name in others if not _is_bookkeeping(name)]
+        columns = {name: table.numbers(name) for name in input_names}
+        status = table.text("status") if "status" in others else [""] * len(table)
+        failed = np.array([word.lower() not in ("", "ok") for word in status])
+        return columns | {
+            name: np.where(failed, np.nan, table.numbers(name, missing=True)) for name in outputs
+        }
 
     def resolved(self, base: Path) -> dict[str, Any]:
         """What a study in any folder must say to read the same table."""
@@ -36,6 +58,10 @@ class TableSection(Section):
 
     def _file(self, base: Path) -> Path:
         return (base / Path(self.path).expanduser()).absolute()
+
+
+def _is_bookkeeping(name: str) -> bool:
+    return name.lower().rstrip("_") in ("id", "status", "seconds", "message")
 
 
 def _with_path(value: Any) -> Any:

@@ -17,6 +17,10 @@ def render_report(result: dict[str, Any], plotted: dict[str, Any]) -> str:
         raise InputError(f"This version has no report for the analysis {name!r}.")
     with house_style():
         context = import_module(f"{analyses.__name__}.{name}").context(result, plotted)
+    return render_page(name, result=result, plotted=plotted, **context)
+
+
+def render_page(template: str, /, **context: Any) -> str:
     templates = Environment(
         loader=PackageLoader("bridgegp.report"),
         autoescape=True,
@@ -25,4 +29,4 @@ def render_report(result: dict[str, Any], plotted: dict[str, Any]) -> str:
         lstrip_blocks=True,
     )
     templates.globals["numbers"] = numbers
-    return templates.get_template(f"{name}.html").render(result=result, plotted=plotted, **context)
+    return templates.get_template(f"{template}.html").render(**context)

@@ -13,7 +13,7 @@ from bridgegp.tables.table import Block, pack
 
 _BLOCK = 4096
 _TAIL = 50  # the last rows, among which footnotes and totals are looked for
-_RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*")
+_RULE = re.compile(r"[-=_+:| ]*[-=_]{3}[-=_+:| ]*|:-+:?|-+:")
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 _STATISTIC = re.compile(r"(mean|average|avg|median|std|stdev)[.:]?", re.IGNORECASE)
 
@@ -68,9 +68,10 @@ def _is_comment(cells: list[Cell], layout: Layout) -> bool:
     first = cells[0]
     if not (isinstance(first, str) and first.startswith("#") and is_label(first)):
         return False
+    alone = all(map(is_blank, cells[1:]))
     if not first.strip("#"):  # what a spreadsheet shows for a number that is too wide
-        return all(map(is_blank, cells[1:]))
-    return 0 in layout.numeric or first[1] == " " or not any(map(is_number, cells))
+        return alone
+    return alone or 0 in layout.numeric or first[1] == " "
 
 
 def _without_footer(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
@@ -82,7 +83,8 @@ def _without_footer(rows: Iterator[Row], layout: Layout) -> Iterator[Row]:
     end = len(tail)
     while end > 1 and not any(map(is_number, tail[end - 1][1])):
         end -= 1
-    # Of the last rows without numbers, the notes start at a gap, or at a remark across the page.
+    # Of the last rows without numbers, the notes start where two of three signs meet: a gap
+    # above, text in a column of numbers, and nothing else in the row.
     notes = (i for i in range(end, len(tail)) if _starts_notes(tail[i - 1], tail[i], layout))
     del tail[next(notes, len(tail)) :]
     while len(tail) > 1 and _is_total(tail[-1]):
@@ -94,9 +96,10 @@ def _starts_notes(before: Row, row: Row, layout: Layout) -> bool:
     labels = [position for position, cell in enumerate(row[1]) if is_label(cell)]
     if not (labels and layout.numeric):
         return False
+    apart, misplaced = row[0] > before[0] + 1, labels[0] in layout.numeric
     if len(layout.columns) == 1:  # a lone word could be what became of the last run
-        return row[0] > before[0] + 1 and " " in as_text(row[1][labels[0]])
-    return row[0] > before[0] + 1 or labels[0] in layout.numeric
+        return apart and " " in as_text(row[1][labels[0]])
+    return apart + misplaced + (sum(not is_blank(cell) for cell in row[1]) == 1) >= 2
 
 
 def _is_total(row: Row) -> bool:

@@ -12,6 +12,7 @@ _GAPS = frozenset(
 ) | {"#n/a", "#nv", "#div/0!", "#num!", "#value!", "#ref!", "#name?", "#null!", "<na>"}
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 
 
 def _spelling(decimal: str, group: str) -> re.Pattern[str]:

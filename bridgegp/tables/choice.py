@@ -28,6 +28,17 @@ def choose_columns(
     return chosen
 
 
+def other_columns(layout: Layout, chosen: Mapping[str, int]) -> dict[str, int]:
+    """Those not chosen. One whose header is taken goes by its letter."""
+    others: dict[str, int] = {}
+    for position in layout.columns:
+        if position not in chosen.values():
+            name = _name(layout, position)
+            taken = name in chosen or name in others
+            others[f"column {letter(position)}" if taken else name] = position
+    return others
+
+
 def _all_columns(layout: Layout) -> dict[str, int]:
     chosen: dict[str, int] = {}
     for position in layout.columns:

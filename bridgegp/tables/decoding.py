@@ -1,6 +1,7 @@
 """The bytes of a user's file to text, in whatever encoding it was saved."""
 
 import codecs
+import locale
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -76,7 +77,7 @@ def _legacy(data: bytes, source: str, words: Iterable[str]) -> str:
             return data.decode(page, errors="replace")
     page = _likeliest(sample)
     warnings.warn(
-        f"{source} is not UTF-8 and was read as {page}. Its numbers are safe; if its names or "
+        f"{source} is not valid UTF-8 and was read as {page}. Its numbers are safe; if its names or "
         "labels look wrong, save it as UTF-8.",
         BridgegpWarning,
         stacklevel=2,
@@ -87,6 +88,11 @@ def _legacy(data: bytes, source: str, words: Iterable[str]) -> str:
 def _likeliest(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
+    seen = sample.decode(errors="replace")
+    if sum(not char.isascii() for char in seen) > 4 * seen.count("\ufffd"):
+        return "utf-8"  # with a stray byte
+    if (local := locale.getencoding()) in (*_CODE_PAGES, "cp936"):
+        return local
     # Western text has its accents one or two at a time; other scripts come in runs.
     if b"\1\1\1" not in bytes(byte > 127 for byte in sample):
         return _CODE_PAGES[0]

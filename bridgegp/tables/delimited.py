@@ -97,6 +97,7 @@ def _merit(lines: list[str], separator: str) -> tuple[int, int, int]:
     body = [index for index in data if len(rows[index]) == width]
     filled = mode(_filled_width(rows[index]) for index in body)
     above = [rows[index] for index in range(body[len(body) // 2]) if not numbers[index]]
+    above = [row for row in above if not all(map(is_number, ",".join(row).split(",")))]
     if separator in _TOKENS:
         headed = any(len(row) == width for row in above[-3:])
     else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from statistics import mode
 
 from bridgegp.errors import InputError
 from bridgegp.tables.cells import Cell, as_text, is_blank, is_label, is_number, is_unit
@@ -25,9 +26,8 @@ def find_layout(head: Sequence[Row], wanted: Collection[str], header: int | None
     """``header`` is the header's row number, 0 for none, or None to find it."""
     width = max(len(cells) for _, cells in head)
     rows = [[*cells, *[""] * (width - len(cells))] for _, cells in head]
-    counts = [sum(map(is_number, row)) for row in rows]
     if header is None:
-        at = _find_header(rows, counts, wanted)
+        at = _find_header(rows, wanted)
     else:
         at = next((index for index, (number, _) in enumerate(head) if number == header), None)
         if header and at is None:
@@ -35,8 +35,8 @@ def find_layout(head: Sequence[Row], wanted: Collection[str], header: int | None
     start = 0 if at is None else at + 1
     numeric = frozenset(j for j in range(width) if _is_numeric([row[j] for row in rows[start:]]))
     if at is None:
-        while header is None and any(counts) and not counts[start]:
-            start += 1
+        if header is None:  # past a title
+            start = next((i for i, row in enumerate(rows) if any(map(is_number, row))), 0)
         headers = [""] * width
     else:
         while start < len(rows) and _continues_header(rows[start], numeric):
@@ -52,9 +52,8 @@ def header_cells(row: Sequence[Cell]) -> list[str]:
     return [first.lstrip("# ") or first, *rest]
 
 
-def _find_header(rows: list[list[Cell]], counts: list[int], wanted: Collection[str]) -> int | None:
-    # The data begin at the latest with the first row that has a fair share of numbers.
-    first = next((i for i, count in enumerate(counts) if 2 * count > max(counts)), len(rows))
+def _find_header(rows: list[list[Cell]], wanted: Collection[str]) -> int | None:
+    first = _first_typical(rows)
     used = {j for row in rows[first:] for j, cell in enumerate(row) if not is_blank(cell)}
     if wanted:
         names = [header_cells(row) for row in rows]
@@ -81,6 +80,16 @@ def _find_header(rows: list[list[Cell]], counts: list[int], wanted: Collection[s
     return first - 1 if first and dense == 2 and is_blank(rows[first - 1][min(used)]) else None
 
 
+def _first_typical(rows: list[list[Cell]]) -> int:
+    """The data begin at the latest with the first row that has numbers where most rows do."""
+    places = [frozenset(j for j, cell in enumerate(row) if is_number(cell)) for row in rows]
+    numbered = [place for place in reversed(places) if place]
+    if not numbered:
+        return len(rows)
+    typical = mode(numbered[: len(numbered) // 2 + 1])
+    return next(index for index, place in enumerate(places) if place >= typical)
+
+
 def _is_numeric(column: list[Cell]) -> bool:
     count = sum(map(is_number, column))
     return count > 0 and count + 2 >= sum(map(is_label, column))
@@ -88,23 +97,26 @@ def _is_numeric(column: list[Cell]) -> bool:
 
 def _is_units(row: list[Cell]) -> bool:
     filled = [cell for cell in row if not is_blank(cell)]
-    return any(map(is_label, filled)) and all(map(is_unit, filled))
+    return not all(map(is_number, filled)) and all(map(is_unit, filled))
 
 
 def _continues_header(row: list[Cell], numeric: frozenset[int]) -> bool:
     """Units or descriptions. A row that might be a run with a slip in it stays data."""
     cells = [row[j] for j in numeric]
-    if _is_units(cells) and not any(map(is_number, cells)):
-        return True
     labels = set(filter(is_label, cells))
+    if _is_units(cells if labels else row) and not any(map(is_number, cells)):
+        return True
     return len(labels) > 1 and all(is_unit(cell) for cell in row if is_number(cell))
 
 
 def _headers(rows: list[list[Cell]], at: int) -> list[str]:
     """A cell merged down from the row above names its column too."""
     headers = header_cells(rows[at])
-    above = rows[at - 1] if at and sum(map(is_label, rows[at - 1])) > 1 else [""] * len(headers)
-    return [name or as_text(upper) for name, upper in zip(headers, above, strict=True)]
+    if at and sum(map(is_label, rows[at - 1])) > 1:
+        for j, upper in enumerate(rows[at - 1]):
+            if not headers[j] and not all(is_blank(row[j]) for row in rows[at:]):
+                headers[j] = as_text(upper)
+    return headers
 
 
 def _table_columns(
@@ -118,7 +130,8 @@ def _table_columns(
         if not name and not filled:
             apart = bool(columns)
         elif apart:
-            if 2 * filled > len(body) and (j in numeric or name):
+            numbers = sum(is_number(row[j]) for row in body)
+            if 2 * numbers > len(body) or (name and filled == len(body)):
                 columns.append(j)
         elif name or j in numeric or not headed:
             columns.append(j)

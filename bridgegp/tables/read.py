@@ -10,7 +10,7 @@ from bridgegp.checks import require_choice, require_count
 from bridgegp.errors import InputError
 from bridgegp.tables.body import has_content, read_body
 from bridgegp.tables.cells import decimal_mark
-from bridgegp.tables.choice import choose_columns
+from bridgegp.tables.choice import choose_columns, other_columns
 from bridgegp.tables.decoding import decode, read_bytes
 from bridgegp.tables.delimited import split_text
 from bridgegp.tables.layout import HEAD, Row, find_layout
@@ -24,6 +24,7 @@ MAX_BYTES = 1_000_000_000
 class _Request:
     columns: Mapping[str, str] | None
     optional: Sequence[str]
+    rest: bool
     header: int | None
     decimal: str | None
 
@@ -33,6 +34,7 @@ def read_table(
     columns: Sequence[str] | Mapping[str, str] | None = None,
     *,
     optional: Sequence[str] = (),
+    rest: bool = False,
     sheet: str | None = None,
     header: int | None = None,
     separator: str | None = None,
@@ -45,6 +47,7 @@ def read_table(
         columns: The names to read, or a mapping from your names to the file's headers or
             letters ("O" or "column O"). By default, all.
         optional: Further names, read if the file has them.
+        rest: Read every other column too, under its own header.
         header: The header's row number; 0 if there is none, and the columns are A, B, C.
     """
     if decimal is not None:
@@ -53,7 +56,7 @@ def read_table(
         require_count("header", header, minimum=0)
     if columns is not None and not isinstance(columns, Mapping):
         columns = {name: name for name in ([columns] if isinstance(columns, str) else columns)}
-    request = _Request(columns, optional, header, decimal)
+    request = _Request(columns, optional, rest, header, decimal)
     try:
         data = read_bytes(Path(path).expanduser(), MAX_BYTES, "table")
         if is_workbook(data):
@@ -97,6 +100,8 @@ def _from_rows(source: str, rows: Iterator[Row], separator: str | None, request:
     wanted = list(request.columns.values()) if request.columns else []
     layout = find_layout(head, wanted, request.header)
     chosen = choose_columns(layout, request.columns, request.optional)
+    if request.rest:
+        chosen |= other_columns(layout, chosen)
     body = head[layout.start :]
     marks = {
         decimal_mark(cell)

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from os import PathLike
@@ -14,6 +15,7 @@ from bridgegp.tables.files import replacing
 
 # A spreadsheet takes a cell that starts with one of these for a formula, unless ' comes first.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NEGATIVE = re.compile(r"-\d+\.?\d*([eE][-+]?\d+)?")
 _BLOCK = 10_000
 
 
@@ -56,5 +58,6 @@ def _cell(value: Any) -> Any:
         return "" if math.isnan(value) else value
     if isinstance(value, str):
         text = value.replace("\0", "").replace("\r\n", "\n").replace("\r", "\n")
-        return f"'{text}" if text.lstrip("'").startswith(FORMULA_STARTS) else text
+        risky = text.lstrip("'").startswith(FORMULA_STARTS) and not _NEGATIVE.fullmatch(text)
+        return f"'{text}" if risky else text
     return value

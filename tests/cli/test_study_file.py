@@ -16,6 +16,7 @@ def read(tmp_path):
     return read_content
 
 
+@pytest.mark.filterwarnings("ignore:.*read as cp1252")
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
@@ -32,6 +33,7 @@ def test_any_usual_encoding(read, encoding):
         ("1e6", 1e6),
         ("-.5", -0.5),
         (".5E3", 500.0),
+        ("−2.5", -2.5),
         ("010", 10),
         ("20_000", 20_000),
         ("-.inf", float("-inf")),
@@ -55,6 +57,11 @@ def test_percentages():
     assert [from_percent(text) for text in ("12%", "0.5 %", "all%", 3)] == [0.12, 0.005, "all%", 3]
 
 
+def test_text_pasted_from_a_page(read):
+    pasted = "```yaml\ninputs:\n\xa0\xa0r:\xa0{mean:\xa01,\xa0std: 2}\n```\n"
+    assert read(pasted) == {"inputs": {"r": {"mean": 1, "std": 2}}}
+
+
 def test_aliases_can_share_a_law(read):
     study = read("a: &law {mean: 1, std: 2}\nb: {<<: *law, mean: 3}\nc: *law")
     assert study["b"] == {"mean": 3, "std": 2}
@@ -74,6 +81,7 @@ MULTIPLYING = "a0: &a0 [x]\n" + "".join(
         pytest.param("a: 1\nb: [1,\nc: }", "line 3", id="syntax"),
         pytest.param("a:\n\tb: 1", "tabs", id="tab"),
         pytest.param("a: {b: 1, b: 2}", "a.b is given twice", id="duplicate"),
+        pytest.param("a: {mean: 300,5}", "a.mean has a comma before 5", id="decimal comma"),
         pytest.param("a: !!python/name:print ''", "tags", id="tag"),
         pytest.param("a: " + "[" * 5000, "nested", id="deep"),
         pytest.param("a: &a [*a]", "nested", id="circular"),

@@ -1,4 +1,4 @@
-"""Rebuild report.html from the files of a run folder."""
+"""Rebuild the report of a run, or compare the jobs of a sweep, finished or not."""
 
 import argparse
 from pathlib import Path
@@ -9,7 +9,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: argparse.Namespace) -> int:
-    from bridgegp.cli import exits, folder
+    from bridgegp.cli import exits, folder, sweep_folder
 
-    print(folder.write_report(arguments.run))
+    if (arguments.run / sweep_folder.MANIFEST).is_file():
+        sweep_folder.report_sweep(arguments.run)
+    else:
+        print(folder.write_report(arguments.run))
     return exits.DONE
