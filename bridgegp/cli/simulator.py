@@ -16,8 +16,9 @@ from bridgegp.simulators.expression import Expression
 from bridgegp.simulators.given import table_runs
 from bridgegp.simulators.ledger import FILE
 from bridgegp.simulators.manual import Manual
-from bridgegp.simulators.python import check_signature, taken_names
+from bridgegp.simulators.python import SOLE_OUTPUT, check_signature, taken_names
 
+_NOT_OUTPUTS = ("id", "status", "seconds", "message")
 # Each kind of simulator, with the further keys that it takes.
 _KINDS = {
     "python": (),
@@ -92,17 +93,16 @@ def names_used(functions: dict[str, Any]) -> set[str]:
     return {name for function in functions.values() for name in signature(function).parameters}
 
 
-def build_runs(
-    source: TableSection, base: Path, model: Any, names: Sequence[str], used: Collection[str]
-) -> Evaluations:
-    """The runs in a table. ``used`` holds the names that the limit states take."""
+def build_runs(source: TableSection, base: Path, model: Any, names: Sequence[str]) -> Evaluations:
+    """The runs in a table, such as the evaluations.csv of another study."""
     taken = taken_names(model, names)
-    outputs = getattr(model, "output_names", ()) or sorted(set(used) - set(names))
+    # A model's only output needs no particular name, unless a limit state calls it by one.
+    declared = [name for name in getattr(model, "output_names", ()) if name != SOLE_OUTPUT]
+    outputs = declared or [name for name in source.columns or () if name not in names]
     with prefixed("runs: "):
-        if not outputs:
-            spoken_for = {name.lower() for name in (*names, "id", "status", "seconds", "message")}
-            outputs = [name for name in source.load(base).names if name.lower() not in spoken_for]
-        return table_runs(source.load(base, [*taken, *outputs], ["status"]), taken, outputs)
+        table = source.load(base, [*taken, *outputs], [*names, *_NOT_OUTPUTS], rest=not outputs)
+        outputs = outputs or [name for name in table.names if name not in (*names, *_NOT_OUTPUTS)]
+        return table_runs(table, taken, outputs)
 
 
 def _model(kind: str, settings: dict[str, Any], base: Path, names: Sequence[str]) -> Built:

@@ -90,7 +90,7 @@ class Pool:
             self._executor = self._owned.enter_context(ThreadPoolExecutor(workers))
 
     def _share_cores(self, workers: int) -> None:
-        if self.threads is None and workers > 1 and "OMP_NUM_THREADS" not in os.environ:
+        if self.threads is None and workers > 1:
             self.threads = max(1, _cores() // workers)
 
     def _connect(self, address: str) -> Any:
@@ -123,4 +123,7 @@ class Pool:
 
 
 def _cores() -> int:
+    """Those that are ours: a batch system or a sweep may have given this process a share."""
+    if (share := os.environ.get("OMP_NUM_THREADS", "")).isdecimal() and int(share):
+        return int(share)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -28,7 +27,8 @@ _PICKS: dict[str, Callable[[np.ndarray], Any]] = {
     "max_abs": lambda values: np.abs(values).max(),
 }
 # What follows a label: up to a space or a bracket, less any punctuation at its end.
-_WORD = re.compile(r"[\s=:]*([^\s;|()\[\]]*[^\s;|()\[\],])")
+_WORD = re.compile(r"[^\S\n]*[=:]?[^\S\n]*([^\s;|()\[\]]*[^\s;|()\[\],])")
+_BEGINNING = re.compile(r"([-−\d][\d.]|\d\.\d)\Z")  # ends with the first character taken
 _CONTINUATION = re.compile(r"[.,]?\d|\.?[eEdD][-+]?\d|[-+]\d{3}\b")
 _Settings = TypeVar("_Settings")
 
@@ -105,10 +105,10 @@ class Divergence:
     def evidence(self, code: int, folder: Path) -> str | None:
         if code in self.exit_codes:
             return f"exit code {code}"
-        for name in (self.file,) if self.file else (STDOUT, STDERR):
-            if self.pattern is not None and (folder / name).is_file():
-                if match := _compiled(self.pattern).search(read_text(folder / name)):
-                    return f"{name} says {match[0]!r:.120}"
+        paths = [folder / name for name in ((self.file,) if self.file else (STDOUT, STDERR))]
+        for path in filter(Path.is_file, paths if self.pattern else ()):
+            if match := _compiled(self.pattern).search(read_text(path)):
+                return f"{path.name} says {match[0]!r:.120}"
         return None
 
 
@@ -152,22 +152,13 @@ def read_whole(folder: Path, file: str | None) -> dict[str, float]:
 def read_text(path: Path) -> str:
     _require_file(path)
     data = path.read_bytes()
+    # A log may hold anything. Its numbers are ASCII whatever the rest is in, so no guess is needed.
+    legacy = b"\0" not in data and data.decode(errors="ignore").encode() != data
     try:
-        data.decode()
-        text = decode(data, path.name)
-    except ValueError:
-        # A log may hold anything. Its numbers are ASCII, whatever the rest is in.
-        text = _lenient(data, path.name)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _lenient(data: bytes, source: str) -> str:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return decode(data, source)
+        text = decode(data, path.name, "latin-1" if legacy else None)
     except InputError:
-        return data.decode(errors="replace").replace("\0", "")
+        text = data.decode(errors="replace").replace("\0", "")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _require_file(path: Path) -> None:
@@ -189,7 +180,11 @@ def _captured(match: re.Match[str]) -> str:
         return word[1] if word else ""
     # Otherwise ([\d.]+) would take 1.5 for -1.5D-03, and nobody would know.
     start, end = match.span(1)
-    if start < 0 or text[max(start - 1, 0) : start] in ("-", "−") or _CONTINUATION.match(text, end):
+    if (
+        start < 0
+        or _BEGINNING.search(text[max(start - 2, 0) : start + 1])
+        or _CONTINUATION.match(text, end)
+    ):
         seen = text[max(match.start() - 1, 0) : match.end() + 8].strip()
         raise ValueError(f"the pattern takes only a part of the number in {seen!r}; use (\\S+)")
     return match[1]

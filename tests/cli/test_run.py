@@ -109,12 +109,13 @@ def test_an_infinite_index_is_null(command):
     ("function", "message"),
     [("broken", "licence server is down"), ("interrupted", "Interrupted"), ("exits", "exit(0)")],
 )
-def test_a_model_that_stops_leaves_a_message_and_no_folder(command, function, message):
+def test_a_model_that_stops_leaves_a_message_and_no_result(command, function, message):
     ended = command(f"run study.yaml simulator.python=model.py:{function} out=stopped")
     assert ended.code == 1
     assert message in ended.err
     assert "Traceback" not in ended.err
-    assert not Path("stopped").exists()
+    kept = [path.name for path in Path().glob("stopped/*")]
+    assert kept == ["ledger.sqlite"] * (function == "broken")
 
 
 def test_a_terminal_gets_a_live_display(command, monkeypatch):
