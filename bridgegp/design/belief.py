@@ -1,0 +1,174 @@
+"""A surrogate of the model over designs and random inputs together, and the margins it implies."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from bridgegp.design.problem import Problem
+from bridgegp.design.variables import Variables
+from bridgegp.inputs.designs import latin_hypercube
+from bridgegp.inputs.joint import Inputs
+from bridgegp.inputs.laws import LogNormal, Uniform
+from bridgegp.learning.calibration import inflation
+from bridgegp.learning.contest import Contest
+from bridgegp.learning.space import Space
+from bridgegp.simulators.evaluations import Evaluations
+from bridgegp.surrogates.response import Response
+from bridgegp.tensors import as_tensor, to_numpy
+
+DEVIATIONS = 2.0  # between the mean and the cautious or hopeful margin
+_LARGEST_LATENT = 30.0  # of a compressed output, whose sinh must stay finite
+
+
+@dataclass(frozen=True)
+class JointBelief:
+    """Limit states are applied to the predicted outputs, so their own inputs cost no runs."""
+
+    problem: Problem
+    response: Response
+    inflation: Tensor
+    scales: Tensor  # of the margins
+    lengths: Tensor  # of the model's inputs, for distances between runs
+    answered: Tensor  # the runs' inputs, in those lengths
+    failed: Tensor
+
+    @property
+    def variables(self) -> Variables:
+        return self.problem.variables
+
+    def margins(
+        self, designs: np.ndarray, u: Tensor, shift: float, wariness: float = 0.0
+    ) -> Tensor:
+        """Designs × points × limit states, ``shift`` deviations above the mean.
+
+        Around a failed run the margin is negative: for ``wariness`` ½ (implied by a negative
+        shift) wherever that run is the nearest, and for less, only closer to it.
+        """
+        x = self.variables.physical(designs, u)
+        flat = x.flatten(0, 1)
+        rows = self._rows(x).flatten(0, 1)
+        repeats = len(flat) // len(rows)
+        if shift:
+            mean, std = (p.repeat_interleave(repeats, 0) for p in self.response.latent(rows))
+            margins = self._shift(flat, mean, shift * std * self.inflation, shift)
+        else:
+            mean = self.response.latent_mean(rows).repeat_interleave(repeats, 0)
+            margins = self._apply(flat, mean)
+        wariness = 0.5 if shift < 0 else wariness
+        if wariness and len(self.failed):
+            clearance = (self._clearance(rows) - wariness).repeat_interleave(repeats, 0)
+            margins = torch.minimum(margins, 10 * self.scales * clearance[:, None])
+        # A limit state that has no value here is no evidence of safety.
+        return torch.where(margins.isnan(), -self.scales, margins).unflatten(0, x.shape[:2])
+
+    def covariance(self, x: Tensor, index: int) -> Tensor:
+        """Between the values of one margin at rows of all variables."""
+        rows = x[:, self.problem.model_columns]
+        mean, std = self.response.latent(rows)
+        changes = [
+            (self._apply(x, mean + step) - self._apply(x, mean - step))[:, index] / 2
+            for step in torch.diag_embed(std).unbind(1)
+        ]
+        slopes = (torch.stack(changes) / std.T).nan_to_num(0.0, 0.0, 0.0)
+        return (slopes[:, :, None] * self.response.latent_covariance(rows) * slopes[:, None]).sum(0)
+
+    def is_visited(self, rows: Tensor) -> Tensor:
+        """Whether a run was made at each row of the model's inputs, or as good as there."""
+        runs = torch.cat([self.answered, self.failed])
+        return torch.cdist(rows / self.lengths, runs, p=torch.inf).amin(1) < 1e-5
+
+    def _rows(self, x: Tensor) -> Tensor:
+        """The model's inputs; one row a design, if the model takes no random input."""
+        return (x if self.problem.model_is_random else x[:, :1])[..., self.problem.model_columns]
+
+    def _apply(self, x: Tensor, latent: Tensor) -> Tensor:
+        coordinates = self.response.coordinates
+        if coordinates.output_scales is not None:
+            latent = coordinates.expand(latent.clamp(-_LARGEST_LATENT, _LARGEST_LATENT))
+        return self.problem.limit_states.margins(x, latent, self.response.output_names)
+
+    def _shift(self, x: Tensor, mean: Tensor, steps: Tensor, shift: float) -> Tensor:
+        if not self.problem.limit_states.functions:
+            return self._apply(x, mean + steps)
+        sign, middle = np.sign(shift), self._apply(x, mean)
+        squares = torch.zeros_like(middle)
+        for step in torch.diag_embed(steps).unbind(1):
+            ends = [sign * (self._apply(x, mean + side) - middle) for side in (step, -step)]
+            squares += torch.fmax(*ends).clamp(min=0).square()
+        return middle + sign * squares.sqrt()
+
+    def _clearance(self, rows: Tensor) -> Tensor:
+        """0 at a failed run, 1 at a successful one, and ½ where they are equally near."""
+        shares = []
+        for places in (rows / self.lengths).split(8192):
+            bad, good = (torch.cdist(places, r).amin(1) for r in (self.failed, self.answered))
+            shares.append(bad / (bad + good).clamp(min=1e-300))
+        return torch.cat(shares)
+
+
+class JointSurrogate:
+    """Where to run the model first, and the belief that follows from its runs."""
+
+    def __init__(self, problem: Problem, surrogate: Any, seed: int) -> None:
+        self.problem, self._seed = problem, seed
+        variables = problem.variables
+        laws = {name: _stand_in(variables, name) for name in problem.model_names}
+        self._space = Space(Inputs(laws), problem.model_names, variables.device)
+        self._contest = Contest(surrogate, self._space, True)
+        stand_ins = self._space.inputs.laws.values()
+        self._lengths = as_tensor([law.std or 1.0 for law in stand_ins], variables.device)
+        self._held = np.array([law.mean if law.is_constant else np.nan for law in stand_ins])
+        self._fitted: tuple[int, JointBelief] | None = None
+
+    @property
+    def dimension(self) -> int:
+        return len(self._space.seen)
+
+    def spread_runs(self, count: int, seed: int) -> np.ndarray:
+        """Rows of the model's inputs, even over the bounds and over the tails that matter."""
+        variables, free = self.problem.variables, len(self.problem.variables.free)
+        cube = latin_hypercube(count, free + variables.dimension, seed)
+        reach = min(self._space.extent, self.problem.highest_target + 1)
+        u = as_tensor(reach * (2 * cube[:, free:] - 1), variables.device)
+        rows = [variables.physical(cube[i : i + 1, :free], u[i : i + 1]) for i in range(count)]
+        return to_numpy(torch.cat(rows)[:, 0, self.problem.model_columns])
+
+    def relevant(self, runs: Evaluations) -> Evaluations:
+        """The runs that were made with the constants of this problem."""
+        return runs.take((np.isnan(self._held) | (runs.inputs == self._held)).all(1))
+
+    def fit(self, runs: Evaluations) -> JointBelief:
+        if self._fitted and self._fitted[0] == len(runs):
+            return self._fitted[1]
+        problem, good = self.problem, runs.take(runs.succeeded)
+        x, y, failed = (
+            as_tensor(part, problem.variables.device)
+            for part in (good.inputs, good.outputs, runs.inputs[~runs.succeeded])
+        )
+        response = self._contest.refit(x, y, runs.output_names, self._seed)
+        full = problem.variables.at_means(problem.variables.start[None]).repeat(len(x), 1)
+        full[:, problem.model_columns] = x
+        margins = problem.limit_states.margins(full, y, runs.output_names)
+        scales = margins.abs().nanmedian(0).values.nan_to_num(1.0).clamp(min=1e-100)
+        places = x / self._lengths, failed / self._lengths
+        belief = JointBelief(
+            problem, response, inflation(response, y), scales, self._lengths, *places
+        )
+        self._fitted = len(runs), belief
+        return belief
+
+
+def _stand_in(variables: Variables, name: str) -> Any:
+    """A law with the extent of one of the model's inputs over all designs, and with its sign."""
+    if name not in variables.bounds:
+        return variables.inputs.laws[name]
+    lower, upper = variables.bounds[name]
+    law = variables.inputs_at(variables.start).laws[name]
+    if lower == upper:
+        return law
+    spread = float(np.hypot(law.std, (upper - lower) / 12**0.5))
+    positive = lower > 0 and law.support[0] >= 0
+    return (LogNormal if positive else Uniform)(mean=(lower + upper) / 2, std=spread)

@@ -1,0 +1,161 @@
+"""The cheapest design that meets its target reliability."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bridgegp.checks import require_count
+from bridgegp.design.active import ActiveDesign
+from bridgegp.design.check import check_on_model
+from bridgegp.design.classical import Deterministic, Record
+from bridgegp.design.conclusion import conclude
+from bridgegp.design.learner import Checked, Follower, Search
+from bridgegp.design.problem import Problem
+from bridgegp.design.result import DesignResult, Step
+from bridgegp.design.runs import Runs
+from bridgegp.design.study import Plan, Study
+from bridgegp.design.variables import Variables
+from bridgegp.errors import InputError
+from bridgegp.inputs.joint import Inputs
+from bridgegp.learning.driver import drive
+from bridgegp.reliability.estimator import Estimator
+from bridgegp.simulators.runner import Runner
+from bridgegp.tensors import derive_seed, resolve_device
+
+CHECK_BUDGET = 150  # runs for the surrogate that checks a first-order optimum
+
+
+def optimize(
+    model: Any,
+    inputs: Inputs,
+    *,
+    design: Mapping[str, Any],
+    cost: Callable[..., float],
+    target: float | str | Mapping[str, float | str],
+    constraints: Mapping[str, Callable[..., float]] | None = None,
+    limit_states: Mapping[str, Callable[..., Any]] | None = None,
+    method: ActiveDesign | Deterministic | None = None,
+    check: Estimator | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    ledger: Any = None,
+    execution: Any = None,
+    progress: Callable[[Step], None] | None = None,
+) -> DesignResult:
+    """Minimise a cost with each limit state held to a target β, and check the optimum by sampling.
+
+    Args:
+        model: A function of inputs and design variables by name, as for ``assess``.
+        inputs: The laws of the inputs. One that is named in ``design`` has its mean designed, and
+            keeps its ``std`` or ``cov``. The mean or constant given here is the start.
+        design: Names to (lower, upper), or to one number for a variable that is held.
+        cost: A cheap function of design variables by name.
+        target: A reliability index or a class such as "RC2"; or one for each limit state.
+        constraints: Cheap functions of design variables, each of which must be 0 or more.
+        limit_states: As for ``assess``. Without them, each output is a margin.
+        method: By default ``ActiveDesign()``; or ``RIA()``, ``PMA()``, ``SORA()`` or
+            ``Deterministic()``.
+        check: An estimator such as ``SubsetSimulation()``, to sample the model itself at the
+            optimum. By default a surrogate is refined there and sampled, unless the model takes
+            no random input, in which case one run makes the check exact.
+        seed: Fixes every random choice.
+        device: "cpu", "cuda", "cuda:n" or "auto".
+        ledger: A file that keeps every run, from which an interrupted search resumes.
+        execution: How the runs are made, as for ``assess``.
+        progress: Called with each step of the history.
+    """
+    start = time.perf_counter()
+    method = ActiveDesign() if method is None else method
+    _check_arguments(inputs, method, check, seed)
+    variables = Variables(inputs, design, resolve_device(device))
+    problem = Problem.read(model, variables, cost, target, constraints, limit_states)
+    history: list[Step] = []
+
+    def record(point: np.ndarray, feasible: bool) -> None:
+        step = Step(runs.calls, variables.named(point), problem.cost_of(point), feasible)
+        if history and history[-1].design == step.design:
+            history.pop()
+        history.append(step)
+        if progress:
+            progress(step)
+
+    with Runner(
+        model, problem.model_names, inputs=inputs.describe(), ledger=ledger, execution=execution
+    ) as runner:
+        runs = Runs(problem, runner)
+        checked, surrogate = _solve(method, runs, check, seed, record)
+    exact = check is not None or not problem.model_is_random
+    return DesignResult(
+        **conclude(runs, checked, exact),
+        method=method.name,
+        seed=seed,
+        simulator_seconds=runner.seconds,
+        overhead_seconds=max(0.0, time.perf_counter() - start - runner.waited),
+        history=tuple(history),
+        surrogate=surrogate,
+    )
+
+
+def _check_arguments(inputs: Any, method: Any, check: Any, seed: int) -> None:
+    if not isinstance(inputs, Inputs):
+        raise InputError(f"inputs must be Inputs({{name: law, ...}}), got {inputs!r}.")
+    if not isinstance(method, ActiveDesign | Deterministic):
+        raise InputError(f"method must be such as ActiveDesign() or SORA(), got {method!r}.")
+    if check is not None and (isinstance(check, type) or not isinstance(check, Estimator)):
+        raise InputError(f"check must be such as SubsetSimulation() or None, got {check!r}.")
+    require_count("seed", seed, minimum=0)
+
+
+def _solve(
+    method: ActiveDesign | Deterministic,
+    runs: Runs,
+    check: Estimator | None,
+    seed: int,
+    record: Record,
+) -> tuple[Checked, Any]:
+    """The checked design, and the surrogate that found it if one did."""
+    problem, surrogate = runs.problem, None
+    variables = problem.variables
+    learns = problem.model_is_random or bool(set(variables.free) & set(problem.model_names))
+    if isinstance(method, ActiveDesign) and learns:
+        search = Search(method, runs, seed, record)
+        checked = _follow(search.plan(), runs)
+        surrogate = search.study.belief.response
+    elif isinstance(method, ActiveDesign):
+        raise InputError(
+            "method: the model takes no random input and no free design variable, so there is "
+            "nothing to learn. Use PMA or SORA, which then run it once."
+        )
+    else:
+        _first_answer(runs)
+        checked = Checked(method.solve(runs, record), [], runs.calls)
+    design = checked.found.design
+    if check is not None or not (checked.estimates or problem.model_is_random):
+        estimates = check_on_model(runs, design, check, derive_seed(seed, 10))
+        return replace(checked, estimates=estimates), surrogate
+    if not checked.estimates:
+        held = replace(problem, variables=variables.held_at(design))
+        study = Study(held, runs, None, runs.calls + CHECK_BUDGET, seed)
+        checked = replace(checked, estimates=_follow(_check_afresh(study), runs))
+    return checked, surrogate
+
+
+def _first_answer(runs: Runs) -> None:
+    """Run the start, which names the limit states if the model's outputs are the margins."""
+    variables = runs.problem.variables
+    runs.margins(variables.at_means(variables.start[None]))
+    runs.problem.targets(runs.names)
+
+
+def _check_afresh(study: Study) -> Plan:
+    yield from study.begin()
+    return (yield from study.confirm(np.empty(0)))
+
+
+def _follow(plan: Plan, runs: Runs) -> Any:
+    follower = Follower(plan, runs)
+    drive(follower, runs.runner, lambda: None)
+    return follower.outcome
