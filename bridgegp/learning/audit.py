@@ -35,7 +35,8 @@ class _Bet:
 
 
 class Audit:
-    def __init__(self, knowledge: Knowledge) -> None:
+    def __init__(self, knowledge: Knowledge, most_probes: int) -> None:
+        self._most_probes = most_probes
         self._knowledge = knowledge
         self._earned = self._used = self._stressed = 0
         self._bets: list[_Bet] = []
@@ -88,11 +89,17 @@ class Audit:
     ) -> Tensor:
         """Points believed safe that lie far from all runs, and have little margin to spare.
 
-        They lie only as far out as a missed region could matter, and the further that is, the
-        more of them there are. The surrogate's deviation has no say: it is what is under test.
+        They lie about as far out as a missed region could matter, and the larger that sphere is,
+        the more of them there are. The surrogate's deviation has no say: it is under test.
         """
         space, zone = self._knowledge.space, self._knowledge.zone
         radius = min(max(reliability_index(allowance), 1.0), REACH - 1)
+        spare_inputs = max(len(space.seen) - 2, 0)
+        allowed = (
+            min(round(radius + max(radius - 2, 0) * spare_inputs), self._most_probes) + self._earned
+        )
+        # A failure region widens outwards, so a probe further out sees it from a wider angle.
+        radius = min(radius * (1.1 + 0.1 * min(spare_inputs, 3)), REACH - 1)
         candidates = radius * _ball(space.inputs.dimension, generator)
         spots = space.place_standard(candidates)
         mean, std = latest.belief.predict(candidates)
@@ -102,7 +109,7 @@ class Audit:
         closed = _CLOSED * spots.norm(dim=1).max()
         thinness = (mean.abs() + mean.abs().median()).rsqrt()
         chosen: list[int] = []
-        while self._used < round(radius) + self._earned and gaps.max() > closed:
+        while self._used < allowed and gaps.max() > closed:
             self._used += 1
             chosen.append(int((gaps * thinness * (gaps > closed)).argmax()))
             gaps = torch.minimum(gaps, (spots - spots[chosen[-1]]).norm(dim=1))

@@ -26,3 +26,5 @@ class Briefing:
 
 
 UNBRIEFED = Briefing()
+    # The most probes of the audit; fewer do where other parts have searched the same inputs.
+    probes: int = 12

@@ -53,7 +53,7 @@ class Learner:
         self._target_pf = None if target_beta is None else failure_probability(target_beta)
         self._space = Space(inputs, model_inputs, device)
         self._knowledge = Knowledge(method.surrogate, self._space, limit_states)
-        self._audit = Audit(self._knowledge)
+        self._audit = Audit(self._knowledge, briefing.probes)
         self._briefing = briefing
         self._trackers = [
             Tracker(method.estimator, derive_seed(seed, 1), None, self._target_pf, briefing)
