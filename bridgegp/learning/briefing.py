@@ -16,6 +16,7 @@ class Briefing:
         stretch: A factor for each standard coordinate. Scouts search a second time with the law
             widened by it, to find failure that sets in abruptly far along those coordinates.
         variation: The sampling error of the final estimate, as such a share.
+        probes: The most probes of the audit. Fewer do where other parts searched the same inputs.
     """
 
     design: Tensor | None = None
@@ -23,8 +24,7 @@ class Briefing:
     floor: float = 0.0
     stretch: Tensor | None = None
     variation: float = 0.004
+    probes: int = 12
 
 
 UNBRIEFED = Briefing()
-    # The most probes of the audit; fewer do where other parts have searched the same inputs.
-    probes: int = 12
