@@ -50,8 +50,9 @@ def main():
                 ],
                 axis=0,
             )
+            held = ((bounds[:, 0] <= 1) & (bounds[:, 1] >= 1)).sum()
             print(
-                f"{name}, {spoil.__name__}: holds {((bounds[:, 0] <= 1) & (bounds[:, 1] >= 1)).sum()} "
+                f"{name}, {spoil.__name__}: holds {held} "
                 f"of {len(results)}, converged {sum(r.converged for r in results)}; medians: "
                 f"{calls:g} runs, {failed:g} failed, unanswered {unanswered:.2g}, "
                 f"interval {np.median(bounds, axis=0).round(3)} of the truth",

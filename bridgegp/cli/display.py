@@ -3,11 +3,13 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from bridgegp.simulators.manual import RunsWanted
 
 _SECONDS_BETWEEN_LINES = 10.0
 
@@ -15,9 +17,24 @@ _SECONDS_BETWEEN_LINES = 10.0
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """A function that shows the latest state: live on a terminal, as sparse lines in a log."""
-    if not sys.stderr.isatty():
-        yield _sparse_lines()
-        return
+    latest = ""
+    with _live(title) if sys.stderr.isatty() else nullcontext(_sparse_lines()) as display:
+
+        def show(line: str) -> None:
+            nonlocal latest
+            latest = line
+            display(line)
+
+        try:
+            yield show
+        except RunsWanted:
+            if latest:
+                print(f"So far, and not final: {latest}")
+            raise
+
+
+@contextmanager
+def _live(title: str) -> Iterator[Callable[[str], None]]:
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()

@@ -18,7 +18,7 @@ from bridgegp.cli.handout import hand_out
 from bridgegp.cli.overrides import Overrides, apply_overrides
 from bridgegp.cli.schema import Study, prefixed, suggest
 from bridgegp.cli.study_file import dump_study, read_study
-from bridgegp.errors import BridgegpWarning, InputError
+from bridgegp.errors import BridgegpWarning, InputError, SimulatorError
 from bridgegp.simulators.evaluations import Evaluations
 from bridgegp.simulators.ledger import FILE as LEDGER
 from bridgegp.simulators.lock import locked
@@ -92,9 +92,9 @@ def run_job(path: Path | None, overrides: Overrides) -> int:
             _start_afresh(out, _resolved(job) | {"title": title})
             hand_out(out, wanted)
             return exits.DONE if ASKING.get() else exits.NOT_CONVERGED
-        except KeyboardInterrupt:
-            if (out / LEDGER).exists():
-                print(f"The finished runs are kept. Resume with out={out}", file=sys.stderr)
+        except (KeyboardInterrupt, SimulatorError, OSError):
+            if job.out is None and (out / LEDGER).exists():
+                print(f"The finished runs are kept. To resume, add out={out}", file=sys.stderr)
             raise
         result = {"analysis": job.study.analysis, "title": title, **outcome.result}
         _store(out, job, outcome, result | {"version": __version__})

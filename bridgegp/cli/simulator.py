@@ -8,7 +8,7 @@ from typing import Any
 from bridgegp.cli.options import Built
 from bridgegp.cli.references import absolute_reference, load_reference
 from bridgegp.cli.schema import ExecutionSection, Section, Text, prefixed, suggest
-from bridgegp.cli.table import TableSection
+from bridgegp.cli.table import TableSection, TableSource
 from bridgegp.errors import InputError
 from bridgegp.simulators.command import Command
 from bridgegp.simulators.evaluations import Evaluations
@@ -40,6 +40,10 @@ class SimulatorSection(Section):
     stdin: Text | None = None
     inputs: list[str] | None = None
     directory: Text | None = None
+
+
+class _TableSimulator(Section):
+    table: TableSource
 
 
 def build_simulator(
@@ -98,11 +102,35 @@ def build_runs(source: TableSection, base: Path, model: Any, names: Sequence[str
     taken = taken_names(model, names)
     # A model's only output needs no particular name, unless a limit state calls it by one.
     declared = [name for name in getattr(model, "output_names", ()) if name != SOLE_OUTPUT]
-    outputs = declared or [name for name in source.columns or () if name not in names]
     with prefixed("runs: "):
-        table = source.load(base, [*taken, *outputs], [*names, *_NOT_OUTPUTS], rest=not outputs)
-        outputs = outputs or [name for name in table.names if name not in (*names, *_NOT_OUTPUTS)]
-        return table_runs(table, taken, outputs)
+        return _read_runs(source, base, names, taken, declared)
+
+
+def from_table(
+    given: dict[str, Any], base: Path, names: Sequence[str], spare: Collection[str]
+) -> tuple[Built, Evaluations]:
+    """``simulator: {table: ...}``: its runs, and a manual model for any more that are wanted."""
+    with prefixed("simulator."):
+        source = _TableSimulator.read(given).table
+    with prefixed("simulator.table: "):
+        needed = [name for name in names if name not in spare]
+        found = source.load(base, needed, names, rest=True).names
+        taken = [name for name in names if name in found]
+        runs = _read_runs(source, base, names, taken, [])
+    return Built(Manual(runs.output_names, taken), {"table": source.resolved(base)}), runs
+
+
+def _read_runs(
+    source: TableSection,
+    base: Path,
+    names: Sequence[str],
+    taken: Sequence[str],
+    declared: list[str],
+) -> Evaluations:
+    outputs = declared or [name for name in source.columns or () if name not in names]
+    table = source.load(base, [*taken, *outputs], [*names, *_NOT_OUTPUTS], rest=not outputs)
+    outputs = outputs or [name for name in table.names if name not in (*names, *_NOT_OUTPUTS)]
+    return table_runs(table, taken, outputs)
 
 
 def _model(kind: str, settings: dict[str, Any], base: Path, names: Sequence[str]) -> Built:

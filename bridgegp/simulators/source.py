@@ -6,14 +6,13 @@ installed libraries, data files, or what the model itself changes, such as a cou
 
 import ast
 import inspect
-import linecache
 import os
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum
-from functools import cache, partial
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -21,11 +20,17 @@ from typing import Any
 
 import numpy as np
 
+from bridgegp.simulators.code import (
+    assignments,
+    changed_names,
+    compiled,
+    definitions,
+    referred_names,
+)
+
 _DEPTH = 12
 _MANY = 200
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), range)
-_MUTATORS = {"append", "extend", "insert", "add", "update", "pop", "clear", "setdefault", "remove"}
-_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _LIBRARIES = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
     str(Path(__file__).parents[1]) + os.sep,
@@ -37,7 +42,9 @@ def describe_function(model: Any) -> dict[str, str]:
     """Labels that a user would recognise, each with the text that must not change."""
     walk = _Walk()
     walk.visit("the model", model, 0)
-    return {label: text for label, (text, names) in walk.parts.items() if not names & walk.state}
+    fixed = {label: text for label, (text, via) in walk.parts.items() if not via & walk.state}
+    # What the model changes has no fixed value, but how it starts out still counts.
+    return fixed | {name: text for name, text in walk.assigned.items() if name in walk.state}
 
 
 class _Walk:
@@ -45,6 +52,7 @@ class _Walk:
         # Each with the variables and attributes through which it was reached.
         self.parts: dict[str, tuple[str, frozenset[str]]] = {}
         self.state: set[str] = set()
+        self.assigned: dict[str, str] = {}  # what the source sets each global to
         self._seen: dict[int, Any] = {}
         self._home: str | None = None  # the model's own file is read even if it is installed
 
@@ -63,7 +71,7 @@ class _Walk:
             for part, text in value.identity().items():
                 self._note(part, text, via)
         for suffix, member in _members(value):
-            names = via | {suffix[1:]} if suffix.startswith(".") else via
+            names = via | {suffix} if suffix.startswith(".") else via
             self.visit(label + suffix, member, depth + 1, names)
 
     def _note(self, label: str, text: str, via: frozenset[str]) -> None:
@@ -84,87 +92,43 @@ class _Walk:
             names = []
         else:
             self._note(f"the code of {label}", self._text(code), frozenset())
-            names = list(dict.fromkeys(_names(code)))
-            reached |= {
-                name: function.__globals__[name] for name in names if name in function.__globals__
-            }
-            defaults = zip(
-                code.co_varnames[: code.co_argcount][::-1],
-                (function.__defaults__ or ())[::-1],
-                strict=False,
-            )
-            reached |= dict(defaults) | (function.__kwdefaults__ or {})
+            names = [name for _, name in referred_names(code)]
+            reached |= self._globals(function) | _defaults(function)
         for name, value in reached.items():
             if not isinstance(value, ModuleType):
                 self.visit(name, value, depth + 1, frozenset([name]))
             elif _is_users(value):
-                for used in (used for used in names if used in vars(value)):
-                    self.visit(f"{name}.{used}", vars(value)[used], depth + 1, frozenset([used]))
+                for used in dict.fromkeys(used for used in names if used in vars(value)):
+                    through = frozenset([used, f".{used}"])
+                    self.visit(f"{name}.{used}", vars(value)[used], depth + 1, through)
+
+    def _globals(self, function: FunctionType) -> dict[str, Any]:
+        file, found = function.__code__.co_filename, {}
+        for operation, name in referred_names(function.__code__):
+            if operation in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
+                found[name] = function.__globals__[name]
+                self.assigned[name] = assignments(file, name)
+            elif (
+                operation == "IMPORT_NAME"
+                and (beside := Path(file).parent / f"{name}.py").is_file()
+            ):
+                self.parts[f"the file {beside.name}"] = (
+                    beside.read_text(errors="replace"),
+                    frozenset(),
+                )
+        return found
 
     def _text(self, code: CodeType) -> str:
-        nodes = _definitions(code)
+        nodes = definitions(code)
         for node in nodes:
-            self.state.update(_changed_names(node))
-        return "\n".join(map(ast.unparse, nodes)) or _digest(repr(list(_compiled(code))).encode())
+            self.state.update(changed_names(node))
+        return "\n".join(map(ast.unparse, nodes)) or _digest(repr(list(compiled(code))).encode())
 
 
-def _definitions(code: CodeType) -> list[ast.AST]:
-    """The definition behind ``code``; several if lambdas share a line, none without a source."""
-    linecache.checkcache(code.co_filename)
-    found: list[ast.AST] = []
-    for node in _parsed("".join(linecache.getlines(code.co_filename))):
-        first = min(part.lineno for part in [node, *getattr(node, "decorator_list", ())])
-        if (first, getattr(node, "name", "<lambda>")) == (code.co_firstlineno, code.co_name):
-            found.append(node)
-    return found
-
-
-@cache
-def _parsed(source: str) -> list[Any]:
-    try:
-        nodes = [node for node in ast.walk(ast.parse(source)) if isinstance(node, _DEFINITIONS)]
-    except (SyntaxError, ValueError):
-        return []
-    for node in nodes:
-        if not isinstance(node, ast.Lambda) and ast.get_docstring(node) is not None:
-            node.body = node.body[1:] or [ast.Pass()]
-    return nodes
-
-
-def _changed_names(definition: ast.AST) -> Iterator[str]:
-    """The outer variables and the attributes that a function writes to."""
-    if getattr(definition, "name", "") in ("__init__", "__post_init__"):
-        return
-    nodes = list(ast.walk(definition))
-    own = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
-    for node in nodes:
-        target: Any = None
-        match node:
-            case ast.Global(names) | ast.Nonlocal(names):
-                yield from names
-            case ast.Attribute(_, name, ast.Store()):
-                yield name
-            case ast.Subscript(value, _, ast.Store()):
-                target = value
-            case ast.Call(ast.Attribute(value, method)) if method in _MUTATORS:
-                target = value
-        if isinstance(target, ast.Attribute):
-            yield target.attr
-        elif isinstance(target, ast.Name) and target.id not in own:
-            yield target.id
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-
-
-def _compiled(code: CodeType) -> Iterator[Any]:
-    yield code.co_code, code.co_names, code.co_varnames
-    for constant in code.co_consts:
-        yield list(_compiled(constant)) if isinstance(constant, CodeType) else _plain_text(constant)
+def _defaults(function: FunctionType) -> dict[str, Any]:
+    names = function.__code__.co_varnames[: function.__code__.co_argcount]
+    last = zip(names[::-1], (function.__defaults__ or ())[::-1], strict=False)
+    return dict(last) | (function.__kwdefaults__ or {})
 
 
 def _plain_text(value: Any, depth: int = 0) -> str | None:

@@ -64,6 +64,15 @@ def test_a_command_of_some_inputs_resumes_and_keeps_its_runs_for_other_limit_sta
     assert not Path("b/ledger-runs").exists()
 
 
+def test_a_table_as_the_simulator(command, write):
+    Path("runs.csv").write_text("S;Load\n1;1\n2;2\n3;3\n4;4\n5;5\n6;6\n")
+    write("simulator: {table: runs.csv}\nlimit_states: r - Load")
+    quick = "estimator=monte_carlo estimator.samples=20000"
+    result = command(f"run study.yaml {quick} out=a").result("a")
+    assert (result["calls"], result["pf"]) == (6, pytest.approx(norm.cdf(-2), rel=0.15))
+    assert "wanted" in command("ask a method.budget=20").out
+
+
 def test_a_kind_of_failed_run_counts_as_failure_only_if_declared(command, write):
     Path("fe.py").write_text(
         "import bridgegp as bg\ndef g(r, s):\n"

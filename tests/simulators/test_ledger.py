@@ -83,6 +83,24 @@ def test_comments_and_the_rest_of_the_file_may_change():
     assert space["calls"] == []
 
 
+def test_state_hides_no_constant_and_an_attribute_is_no_global():
+    source = """
+import math, types
+E, sin = 30, 0
+table = {"width": 1}
+def model(x):
+    table["x"] = x
+    beam = types.SimpleNamespace()
+    beam.E = E
+    return math.sin(x)
+"""
+    first = load(source)["model"]
+    first(1.0)
+    edits = (", 0", ", 5"), ("30", "35"), ('"width": 1', '"width": 2')
+    others = [describe_model(load(source.replace(*edit))["model"]) for edit in edits]
+    assert [differences(describe_model(first), o)[:5] for o in others] == ["", "E had", "table"]
+
+
 def test_closures_objects_and_partials_are_told_apart():
     class Solver:
         def __init__(self, k):

@@ -46,6 +46,17 @@ def test_any_executor_serves_and_is_left_open(make):
     assert runs.outputs[:, 0].tolist() == [0, 2, 4, 6, 8, 10]
 
 
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_parallel_runs_work_inside_a_launchers_worker(stored):
+    # A daemon process, as launchers have them, may start no child through multiprocessing.
+    job = get_context("fork").Process(
+        target=run, args=(lambda x: -x, range(3)), kwargs={"workers": 2}, daemon=True
+    )
+    job.start()
+    job.join()
+    assert (job.exitcode, stored("status")) == (0, [("ok",)] * 3)
+
+
 def test_a_model_that_cannot_travel_is_refused():
     lock = threading.Lock()
     with pytest.raises(bg.InputError, match="cannot be sent"):

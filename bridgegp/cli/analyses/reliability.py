@@ -1,23 +1,26 @@
 """``analysis: reliability``: the probability that g <= 0."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bridgegp.cli.job import Outcome, Plan
-from bridgegp.cli.options import build_method
+from bridgegp.cli.options import Built, build_method
 from bridgegp.cli.pass_fail import apply_fails_when
 from bridgegp.cli.schema import ModelStudy, Option
 from bridgegp.cli.simulator import (
     build_limit_states,
     build_runs,
     build_simulator,
+    from_table,
     names_used,
     run_settings,
 )
 from bridgegp.cli.table import TableSource
+from bridgegp.errors import InputError
 from bridgegp.report import numbers
+from bridgegp.simulators.evaluations import Evaluations
 
 if TYPE_CHECKING:
     from bridgegp.reliability.result import Estimate, ReliabilityResult
@@ -46,13 +49,14 @@ def prepare(study: Schema, base: Path) -> Plan:
     inputs = build_inputs(study, base)
     limits = build_limit_states(study.limit_states, base)
     names, used = inputs.value.names, names_used(limits.value)
-    model = build_simulator(study.simulator, base, names, used)
+    model, runs = _model_and_runs(study, base, names, used)
     model, limits = apply_fails_when(study.fails_when, model, limits)
-    runs = study.runs and build_runs(study.runs, base, model.value, names)
+    # A table is all there is, unless the study's own budget allows for more runs by hand.
+    budget = {"budget": max(len(runs), 3)} if runs and "table" in study.simulator else {}
     method = build_method(
         "reliability",
         "active_learning",
-        study.method,
+        budget | (study.method or {}),
         surrogate=study.surrogate,
         acquisition=study.acquisition,
         stop=study.stop,
@@ -90,6 +94,17 @@ def prepare(study: Schema, base: Path) -> Plan:
     if study.runs:
         resolved["runs"] = study.runs.resolved(base)
     return Plan(resolved, run)
+
+
+def _model_and_runs(
+    study: Schema, base: Path, names: Sequence[str], spare: set[str]
+) -> tuple[Built, Evaluations | None]:
+    if "table" in study.simulator:
+        if study.runs:
+            raise InputError("runs does not apply beside simulator.table. Join the two tables.")
+        return from_table(study.simulator, base, names, spare)
+    model = build_simulator(study.simulator, base, names, spare)
+    return model, build_runs(study.runs, base, model.value, names) if study.runs else None
 
 
 def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
