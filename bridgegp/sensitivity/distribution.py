@@ -1,21 +1,24 @@
-"""The law of one output: Gram–Charlier where that is sound, and a sample of the surrogate if not."""
+"""The law of one output: Gram–Charlier where that is sound, or else a sample of the surrogate."""
 
+import inspect
 import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 from torch import Tensor
 
 from bridgegp.errors import BridgegpWarning, InputError
+from bridgegp.sensitivity.estimates import interval
 from bridgegp.sensitivity.gram_charlier import REACH, GramCharlier
-from bridgegp.sensitivity.sampling import BLOCK, SampledLaw
+from bridgegp.sensitivity.sampling import BLOCK, BLOCKS, SampledLaw
 from bridgegp.tensors import as_tensor, to_numpy
 
 # Four moments do not fix a tail. The series must match the sample here, within this many σ.
 _CHECKED = np.array([1e-4, 1e-3, 0.05, 0.5, 0.95, 1 - 1e-3, 1 - 1e-4])
-_MISMATCH = 0.1
+_MISMATCH = 0.05
 
 
 class Distribution:
@@ -44,7 +47,8 @@ class Distribution:
         if not self.series.is_positive:
             return "goes negative"
         gap = self.series.quantile(_CHECKED) - self.sampled.quantile(_CHECKED)
-        return "misses its tails" if np.abs(gap).max() > _MISMATCH * self.series.std else ""
+        allowed = _MISMATCH * self.series.std + 2 * self._sampling_error(_CHECKED)
+        return "misses the tails" if (np.abs(gap) > allowed).any() else ""
 
     def pdf(self, y: Any) -> Any:
         return _in_kind(self._at("pdf", to_numpy(as_tensor(y, name="y"))), y)
@@ -62,18 +66,23 @@ class Distribution:
             values = np.where(sampled, values, series)
         extremes = (p[sampled].min(), p[sampled].max()) if sampled.any() else ()
         if self.series.std and not all(map(self.sampled.resolves, extremes)):
-            _warn(f"The sample of {self.name} is too thin that far out. Use assess for rare events.")
+            _warn(
+                f"The sample of {self.name} is too thin that far out. Use assess for rare events."
+            )
         return _in_kind(values, probability)
 
-    def quantile_replicates(self, probability: Any) -> np.ndarray:
-        """(B, ...): how far each replicate moves the quantiles."""
-        p = read_probabilities(probability)
-        own, *others = (law.quantile(p) for law in self._blocks())
-        return np.array(others) - own
+    def quantile_intervals(self, probabilities: Any) -> list[tuple[float, float]]:
+        """From the replicates, the sample's own error, and any gap between series and sample."""
+        p = read_probabilities(probabilities).ravel()
+        rows, weights = [self._values[:BLOCK], *self._replicates()], self._weights[:BLOCK]
+        own, *others = (SampledLaw(row, weights).quantile(p) for row in rows)
+        scatter = ndtri((np.arange(len(others)) + 0.5) / len(others))[:, None]
+        moved = self.sampled.quantile(p) + others - own + scatter * self._sampling_error(p)
+        return [interval(column) for column in np.vstack([self.quantile(p), moved]).T]
 
-    def _blocks(self) -> list[SampledLaw]:
-        rows = [self._values[:BLOCK], *self._replicates()]
-        return [SampledLaw(row, self._weights[:BLOCK]) for row in rows]
+    def _sampling_error(self, p: np.ndarray) -> np.ndarray:
+        blocks = map(SampledLaw, np.split(self._values, BLOCKS), np.split(self._weights, BLOCKS))
+        return np.std([law.quantile(p) for law in blocks], axis=0, ddof=1) / BLOCKS**0.5
 
     def _at(self, function: str, y: np.ndarray) -> np.ndarray:
         values = getattr(self.sampled, function)(y)
@@ -107,4 +116,8 @@ def _in_kind(values: np.ndarray, given: Any) -> Any:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, BridgegpWarning, stacklevel=1)
+    """Warn at the caller's own line, however many of our calls lie between."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BridgegpWarning, stacklevel=level)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 REPLICATES = 200
+_FOLDS = 10
 
 
 class Estimates(NamedTuple):
@@ -29,7 +30,7 @@ def interval(rows: np.ndarray) -> tuple[float, float]:
     return float(min(lower, rows[0])), float(max(upper, rows[0]))
 
 
-def folds(runs: int, count: int, seed: int) -> np.ndarray:
+def folds(runs: int, seed: int) -> np.ndarray:
     """(folds, runs): True for the runs that a fold holds out."""
-    count = min(count, runs)
+    count = min(_FOLDS, runs)
     return np.random.default_rng(seed).permutation(runs) % count == np.arange(count)[:, None]

@@ -15,8 +15,6 @@ from bridgegp.surrogates.chaos_search import Choice, merge, select
 from bridgegp.surrogates.expansion import Expansion
 from bridgegp.tensors import as_tensor, derive_seed, to_numpy
 
-# Up to this many runs each is left out by itself; beyond, a tenth at a time.
-_FEW_RUNS = 40
 # With more runs than this, selection adds little doubt and costs much. Folds then search the
 # chosen basis alone, and resamples keep the chosen terms.
 _MANY_RUNS = 150
@@ -61,7 +59,7 @@ def _cross_validate(
         candidates = [expansion.chosen[output][1]]
     if settings.solver == "least_squares" and len(candidates) == 1:
         return None
-    held = folds(len(y), len(y) if len(y) <= _FEW_RUNS else 10, seed)
+    held = folds(len(y), seed)
     choices = select(germ, x, np.tile(y, (len(held), 1)), candidates, settings.solver, ~held)
     indices, coefficients = merge(choices)
     return (_evaluate(ChaosBasis(germ, indices), coefficients, x) * held).sum(0)
@@ -82,7 +80,13 @@ def _bootstrap(
     signs = np.random.default_rng(seed).choice([-1.0, 1.0], (REPLICATES, len(x)))
     if settings.solver == "lar" and len(x) <= _MANY_RUNS:
         resampled = design @ fitted.coefficients + signs * errors
-        others = select(germ, x, resampled, [truncation], "lar")
+        # A richer basis than the chosen one, or a linear fit would be sure of having no skewness.
+        richer = [
+            candidate
+            for candidate in settings.candidates(germ.inputs.dimension, len(x))
+            if candidate.degree <= max(3, truncation.degree + 1) and candidate.q >= truncation.q
+        ]
+        others = select(germ, x, resampled, richer[-1:], "lar")
     else:
         shifts = np.linalg.lstsq(design, (signs * errors).T)[0].T
         others = [fitted._replace(coefficients=fitted.coefficients + shift) for shift in shifts]

@@ -130,6 +130,6 @@ def _cross_validate(settings: Kriging | PCKriging, response: Response, seed: int
     """(outputs, runs): each run predicted by a fit that never saw it."""
     x, y = response.model.process.x[0], response.model.process.y.T
     predicted = torch.empty_like(y)
-    for held in torch.as_tensor(folds(len(x), 10, seed), device=x.device):
+    for held in torch.as_tensor(folds(len(x), seed), device=x.device):
         predicted[held] = settings.fit(x[~held], y[~held], seed=seed).predict_mean(x[held])
     return to_numpy(predicted).T

@@ -36,7 +36,8 @@ def judge(spreads: Collection[Spread], calls: int, failed: int) -> tuple[str, st
         reason = "poor_fit"
         sentences = [
             f"On runs that it has not seen, the surrogate explains only {share:.0f} % of the "
-            f"variance of {worst.name}, and {100 * ENOUGH_Q2:.0f} % is needed. Add runs."
+            f"variance of {worst.name}, and {100 * ENOUGH_Q2:.0f} % is needed. Ask for more calls, "
+            "and give these as runs to keep them."
         ]
     if flattered := [one.name for one in spreads if is_optimistic(one.q2, one.q2_validated)]:
         sentences.append(

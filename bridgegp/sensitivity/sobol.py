@@ -34,7 +34,9 @@ def sobol_indices(germ: Germ, indices: np.ndarray, coefficients: np.ndarray) -> 
     return shares.clip(0, 1)
 
 
-def interaction(indices: np.ndarray, coefficients: np.ndarray, columns: Sequence[int]) -> np.ndarray:
+def interaction(
+    indices: np.ndarray, coefficients: np.ndarray, columns: Sequence[int]
+) -> np.ndarray:
     """(B,): the share of the variance in the terms that hold exactly these inputs."""
     wanted = np.isin(np.arange(indices.shape[1]), columns)
     squares = coefficients[:, 1:] ** 2

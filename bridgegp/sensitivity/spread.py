@@ -86,9 +86,7 @@ class Spread:
 
     def quantile_interval(self, probability: Any) -> Any:
         """(lower, upper) for one probability, and a list of them for a list."""
-        shifts = self.distribution.quantile_replicates(np.ravel(probability))
-        rows = self.quantile(np.ravel(probability)) + np.vstack([0 * shifts[0], shifts])
-        intervals = [interval(column) for column in rows.T]
+        intervals = self.distribution.quantile_intervals(probability)
         return intervals if np.ndim(probability) else intervals[0]
 
     def sobol(self, *names: str) -> float:

@@ -62,7 +62,7 @@ class PolynomialChaos:
         is_norm = isinstance(q, Real) and not isinstance(q, bool) and 0 < float(q) <= 1
         if not is_norm and not (isinstance(q, str) and q in _NORMS):
             raise InputError(
-                f"truncation must be auto, total, tensor or a number above 0 and up to 1; got {q!r}."
+                f"truncation must be auto, total, tensor or a number in (0, 1]; got {q!r}."
             )
         require_choice("solver", self.solver, ("lar", "least_squares"))
 

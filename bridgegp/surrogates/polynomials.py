@@ -26,7 +26,7 @@ _HEAVY_GROWTH = 2.3
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """Orthonormal polynomials in (x − ``offset``) / ``scale``, or in Φ⁻¹(F(x)) under ``through``."""
+    """The polynomials in (x − ``offset``) / ``scale``, or in Φ⁻¹(F(x)) under ``through``."""
 
     name: str
     a: np.ndarray

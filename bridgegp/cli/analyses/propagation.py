@@ -1,0 +1,137 @@
+"""``analysis: propagation``: moments, Sobol indices and quantiles of the model's outputs."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bridgegp.cli.job import Outcome, Plan
+from bridgegp.cli.options import Built, build_option, overlay
+from bridgegp.cli.schema import Count, ModelStudy, Number, Option, prefixed
+from bridgegp.cli.simulator import build_simulator, run_settings
+from bridgegp.cli.table import TableSection, TableSource
+from bridgegp.errors import BridgegpWarning, InputError
+from bridgegp.report import numbers
+
+if TYPE_CHECKING:
+    from bridgegp.inputs.joint import Inputs
+    from bridgegp.sensitivity.result import PropagationResult
+    from bridgegp.sensitivity.spread import Spread
+
+QUANTILES = (0.001, 0.05, 0.5, 0.95, 0.999)
+_FIELDS = (
+    *("mean", "std", "skewness", "kurtosis", "q2", "q2_validated", "sobol_first", "sobol_total"),
+    *("moment_intervals", "sobol_first_intervals", "sobol_total_intervals", "density"),
+)
+
+
+class Schema(ModelStudy):
+    simulator: dict[str, Any] | None = None  # type: ignore[assignment]
+    runs: TableSource | None = None
+    calls: Count | None = None
+    design: str = "lhs"
+    surrogate: Option | None = None
+    quantiles: list[Number] | Number | None = None
+
+
+def prepare(study: Schema, base: Path) -> Plan:
+    from bridgegp.cli.inputs import build_inputs, input_labels
+    from bridgegp.sensitivity.distribution import read_probabilities
+    from bridgegp.sensitivity.propagate import check_study, propagate
+
+    inputs = build_inputs(study, base)
+    model, runs, sources = _sources(study, base, inputs.value)
+    option = build_option("surrogate", overlay("polynomial_chaos", study.surrogate))
+    asked = QUANTILES if study.quantiles in (None, []) else study.quantiles
+    quantiles = sorted(set(read_probabilities(asked, "quantiles").ravel().tolist()))
+    settings: dict[str, Any] = {"calls": study.calls, "design": study.design, "runs": runs}
+    check_study(model, inputs.value, surrogate=option.value, **settings)
+
+    def run(folder: Path, _show: Callable[[str], None]) -> Outcome:
+        from bridgegp.report.propagation_data import plotted_data
+
+        result = propagate(
+            model,
+            inputs.value,
+            seed=study.seed,
+            device=study.device,
+            surrogate=option.value,
+            **settings,
+            **run_settings(study, folder),
+        )
+        return Outcome(
+            _fields(result, option.resolved["name"], quantiles),
+            lambda: plotted_data(result, inputs.value, input_labels(study)),
+            result.evaluations,
+            result.surrogate,
+        )
+
+    resolved = {"inputs": inputs.resolved, "surrogate": option.resolved, "quantiles": quantiles}
+    return Plan(resolved | sources, run)
+
+
+def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = []
+    for name, output in result["outputs"].items():
+        mean, std = numbers.quantity(output["mean"]), numbers.quantity(output["std"])
+        q2 = f"Q² {output['q2']:.4f}, validated {output['q2_validated']:.4f}"
+        rows += [("Output", name), ("  Moments", f"mean {mean}, deviation {std}; {q2}")]
+        if output["std"]:
+            shares = Counter(output["sobol_total"]).most_common(5)
+            values = (
+                f"{100 * quantile['probability']:g} %: {numbers.quantity(quantile['value'])}"
+                for quantile in output["quantiles"]
+            )
+            rows.append(("  Quantiles", ", ".join(values)))
+            rows.append(("  Total S", ", ".join(f"{key} {share:.3f}" for key, share in shares)))
+    return [*rows, ("Model runs", f"{result['calls']:,}")]
+
+
+def _sources(study: Schema, base: Path, inputs: "Inputs") -> tuple[Any, Any, dict[str, Any]]:
+    """The model or None, the runs at hand or None, and their resolved keys."""
+    if study.simulator is None and study.runs is None:
+        raise InputError("simulator is missing. Add it to the study, or a table of runs as runs:.")
+    if study.simulator is not None and "table" in study.simulator:
+        if len(study.simulator) > 1 or study.runs is not None:
+            raise InputError("simulator.table stands alone. Beside a model, give it as runs:.")
+        given = study.simulator["table"]
+        with prefixed("simulator.table: "):
+            table = TableSection.read({"path": given} if isinstance(given, str) else given)
+            columns = table.runs(base, inputs.random_names)
+        return None, columns, {"simulator": {"table": table.resolved(base)}}
+    model, runs, resolved = Built(None, None), None, {}
+    if study.simulator is not None:
+        model = build_simulator(study.simulator, base, inputs.names)
+        resolved["simulator"] = model.resolved
+    if study.runs is not None:
+        with prefixed("runs: "):
+            runs = study.runs.runs(base, inputs.random_names)
+        resolved["runs"] = study.runs.resolved(base)
+    return model.value, runs, resolved
+
+
+def _fields(result: "PropagationResult", surrogate: str, quantiles: list[float]) -> dict[str, Any]:
+    runs = result.evaluations
+    return {
+        "converged": result.converged,
+        "stop_reason": result.stop_reason,
+        "message": result.message,
+        "calls": result.calls,
+        "failed_runs": dict(Counter(map(str, runs.status[~runs.succeeded]))),
+        "outputs": {name: _output(spread, quantiles) for name, spread in result.outputs.items()},
+        "surrogate": surrogate,
+        "seed": result.seed,
+        "simulator_seconds": result.simulator_seconds,
+        "overhead_seconds": result.overhead_seconds,
+    }
+
+
+def _output(spread: "Spread", quantiles: list[float]) -> dict[str, Any]:
+    with warnings.catch_warnings():
+        # The result and the report say which density was used.
+        warnings.filterwarnings("ignore", "The Gram–Charlier", BridgegpWarning)
+        found = spread.quantile(quantiles).tolist(), spread.quantile_interval(quantiles)
+    keys = ("probability", "value", "interval")
+    rows = [dict(zip(keys, row, strict=True)) for row in zip(quantiles, *found, strict=True)]
+    return {name: getattr(spread, name) for name in _FIELDS} | {"quantiles": rows}
