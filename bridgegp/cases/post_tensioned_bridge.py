@@ -88,6 +88,13 @@ def train() -> tuple[Load, ...]:
     return tuple(load_model_71(track, hogging, axle=AXLE, line=LINE_LOAD))
 
 
+def tendon_force(bridge: Bridge) -> Any:
+    """The specified force, or what the strands can hold if too many are missing: a smooth min."""
+    specified = bridge.prestress * TENDON_FORCE
+    held = 0.95e6 * bridge.fpy * TENDON_AREA * bridge.tendon_area
+    return held * (1 + (held / specified) ** 20) ** (-1 / 20)
+
+
 def _without_train(given: Bridge) -> Frame:
     bridge = _as_columns(given)
     concrete = _concrete(bridge)
@@ -187,15 +194,10 @@ def _tendon(bridge: Bridge) -> Tendon:
     x = [0.0, SIDE_LOW_POINT, first - INFLECTION, first, first + INFLECTION, LENGTH / 2]
     y = [0.0, side, before, pier, after, middle]
     rises = [-side, before - side, before - pier, after - pier, after - middle]
-    steel = _steel(bridge.fpy, bridge.fpu, TENDON_RUPTURE)
-    area = TENDON_AREA * bridge.tendon_area
-    # The jack gives the specified force unless too few strands are there to hold it.
-    specified, held = bridge.prestress * TENDON_FORCE, 0.95 * steel.yield_stress * area
-    force = held * (1 + (held / specified) ** 20) ** (-1 / 20)
     return Tendon(
-        steel,
-        area,
-        force,
+        _steel(bridge.fpy, bridge.fpu, TENDON_RUPTURE),
+        TENDON_AREA * bridge.tendon_area,
+        tendon_force(bridge),
         positions=[*x, *(LENGTH - position for position in x[-2::-1])],
         heights=[bridge.tendon_depth * height for height in (*y, *y[-2::-1])],
         sags=[bridge.tendon_depth * rise / 4 for rise in (*rises, *rises[::-1])],

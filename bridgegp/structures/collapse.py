@@ -30,6 +30,7 @@ from bridgegp.structures.solver import BeamSolver
 from bridgegp.structures.tendons import Tendon, grout
 
 SOLVER = BeamSolver(points=4, tolerance=1e-4, max_iterations=60)
+RETRY_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def collapse(
         for start in range(0, batch, size):
             part, where = take((structure, watch), slice(start, start + size))
             where = where.expand(min(size, batch - start), 1)
-            chunks.append(_collapse(part, stages, reserve, where, steps, solver))
+            chunks.append(_with_retry(part, stages, reserve, where, steps, solver))
     return Collapse(*(torch.cat(parts) for parts in zip(*map(leaves, chunks), strict=True)))
 
 
@@ -102,6 +103,28 @@ def _read_stages(structure: Structure, stages: Sequence[Sequence[int]] | None) -
             "A tendon is in the last stage, which grows until failure. Stress it in an earlier one."
         )
     return lists
+
+
+def _with_retry(
+    structure: Structure,
+    stages: list[list[int]],
+    reserve: float,
+    watch: Tensor,
+    steps: int,
+    solver: BeamSolver,
+) -> Collapse:
+    """Structures whose path was lost get a second try in shorter steps."""
+    result = _collapse(structure, stages, reserve, watch, steps, solver)
+    if len(rows := (~result.converged).nonzero()[:, 0]):
+        part, where = take((structure, watch), rows)
+        again = _collapse(part, stages, reserve, where, RETRY_STEPS * steps, solver)
+        kept = [*range(0, RETRY_STEPS * steps + 1, RETRY_STEPS), -1]
+        again = replace(
+            again, factors=again.factors[:, kept], deflections=again.deflections[:, kept]
+        )
+        for whole, found in zip(leaves(result), leaves(again), strict=True):
+            whole[rows] = found
+    return result
 
 
 def _collapse(

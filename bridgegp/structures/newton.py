@@ -29,6 +29,8 @@ ROUNDING = 1e-13
 REVERSED_SLOPE = 0.3
 # A gauge that responds to the load by less than this share of the liveliest one cannot steer it.
 IDLE_GAUGE = 1e-3
+# After this many controlled iterations the steps are halved, which breaks cycles around a kink.
+PATIENCE = 10
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ def equilibrate(
     strains, past_work, factor = start.strains, start.work, start.factor
     noise = _rounding_work(model, loading)
     forces, tangent = model.sections.respond(strains)
-    for _ in range(max_iterations):
+    for iteration in range(max_iterations):
         iterations[rows] += 1
         stiffness = _stable(tangent, model.initial_tangent, softens=control is not None)
         step, basic, movements, factor = _newton_step(
@@ -126,6 +128,8 @@ def equilibrate(
             model, loading, control, step, past_work, factor, rows = take(
                 (model, loading, control, step, past_work, factor, rows), going
             )
+        if control is not None:
+            step = _restrained(step, control, 1.0 if iteration < PATIENCE else 0.5)
         strains, forces, tangent = _advance(model, step)
     return result, iterations
 
@@ -205,6 +209,13 @@ def _newton_step(
         movement,
         factor,
     )
+
+
+def _restrained(step: _Step, control: Control, longest: float) -> _Step:
+    """The step, shortened so that no gauge moves by more than 1. Near a mechanism it is huge."""
+    length = (1 / control.read(step.change).abs().flatten(1).amax(1)).clamp(max=longest)
+    change = step.change * length[:, None, None, None]
+    return _Step(step.start, change, step.target, step.decrement * length)
 
 
 def _advance(model: Model, step: _Step) -> tuple[Tensor, Tensor, Tensor]:

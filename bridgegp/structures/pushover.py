@@ -99,7 +99,7 @@ def find_peak(solver: BeamSolver, model: Model, push: Push, path: Path) -> tuple
     best = factors.nan_to_num(-torch.inf).argmax(1)
     state, share = _pick(path.states, best), path.shares[0, best]
     last = factors.shape[1] - 1
-    inside = (best < last) & (state.factor < push.control.ceiling) & state.work.isfinite()
+    inside = (best < last) & (state.factor < push.control.ceiling) & factors[:, 1].isfinite()
     if len(rows := inside.nonzero()[:, 0]):
         around = best.clamp(1, last - 1)[:, None] + torch.arange(-1, 2, device=best.device)
         sections = replace(model.sections, histories=_pick(path.histories, around[:, 0]))
