@@ -28,12 +28,11 @@ class Knowledge:
     def __init__(self, surrogate: Any, space: Space, limit_states: LimitStates) -> None:
         self.space = space
         self._given = self._modelled = limit_states
-        if limit_states.failure_kinds:
-            if space.seen != space.inputs.random_names:
-                raise InputError(
-                    "With failure_kinds, active learning needs a model that takes every random "
-                    "input: a failed run says nothing of the margin at other values of the rest."
-                )
+        if limit_states.failure_kinds and space.seen != space.inputs.random_names:
+            raise InputError(
+                "With failure_kinds, active learning needs a model that takes every random "
+                "input: a failed run says nothing of the margin at other values of the rest."
+            )
         self._models_margins = bool(limit_states.failure_kinds) or VERDICT in limit_states.functions
         if self._models_margins:
             self._modelled = replace(limit_states, functions={})
