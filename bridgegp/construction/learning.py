@@ -27,6 +27,8 @@ from bridgegp.tensors import as_tensor, derive_seed
 
 # Scouts look this many times further along the magnitudes, where a rare cliff may hide.
 _STRETCH = 2.5
+# The branch without errors has probed the ordinary inputs, and the design scans the magnitudes.
+_PROBES = 3
 _FURTHEST = 5.0  # the standard magnitude at the end of a first design
 # A branch may take this many times its even share of the budget before the others have their turn.
 _GREED, _LEAST_TURN = 4, 12
@@ -143,41 +145,33 @@ class BranchLearner:
         inherited = int(np.sum(reached))
         budget = max(inherited + room, 3)
         initial = self._method.initial and min(self._method.initial, budget)
-        method = replace(self._method, budget=budget, initial=initial)
-        self._learner = self._with_errors(method, floor, inherited) if key else self._plain(method)
-        if inherited:
-            self._learner.tell(self.runs.take(np.flatnonzero(reached)))
-
-    def _plain(self, method: ActiveLearning) -> Learner:
-        """The learner of ``assess``, so that one ledger serves both."""
-        return Learner(
-            method, self._inputs, self._limits, self._names, seed=self._seed, device=self._device
-        )
-
-    def _with_errors(self, method: ActiveLearning, floor: float, inherited: int) -> Learner:
-        method = replace(method, stop=method.stop or IndexAccuracy())
-        if len(self.key) > 1:  # a contest of kernels over so many runs would take most of the time
+        stop = self._method.stop or IndexAccuracy()
+        method = replace(self._method, budget=budget, initial=initial, stop=stop)
+        if len(key) > 1:  # a contest of kernels over so many runs would take most of the time
             method = replace(method, surrogate=method.surrogate or Kriging(restarts=1))
-        seed = derive_seed(self._seed, 7, self._plan.order.index(self.key), self.calls)
-        design = self._design(floor, seed)
-        stretch = design.new_ones(self._branch.dimension)
-        stretch[self._inputs.dimension :] = _STRETCH
-        briefing = Briefing(
-            design=None if method.initial else design,
-            inherited=inherited,
-            floor=floor,
-            stretch=stretch,
-            variation=_VARIATION,
-        )
-        return Learner(
+        # Without errors, the first design is that of `assess`, so that one ledger serves both.
+        seed = derive_seed(self._seed, 7, self.calls) if key else self._seed
+        self._learner = Learner(
             method,
-            self._branch,
+            self._branch if key else self._inputs,
             self._limits,
             self._names,
             seed=seed,
             device=self._device,
-            briefing=briefing,
+            briefing=self._briefing(floor, inherited, seed),
         )
+        if inherited:
+            self._learner.tell(self.runs.take(np.flatnonzero(reached)))
+
+    def _briefing(self, floor: float, inherited: int, seed: int) -> Briefing:
+        briefing = Briefing(inherited=inherited, floor=floor, variation=_VARIATION)
+        if not self.key:
+            return briefing
+        design = self._design(floor, seed)
+        stretch = design.new_ones(self._branch.dimension)
+        stretch[self._inputs.dimension :] = _STRETCH
+        chosen = None if self._method.initial else design
+        return replace(briefing, design=chosen, stretch=stretch, probes=_PROBES)
 
     def _design(self, floor: float, seed: int) -> Tensor:
         """Ordinary inputs, with magnitudes in even steps up to the largest that could matter."""
