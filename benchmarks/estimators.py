@@ -159,7 +159,7 @@ def subset(seeds, peer_seeds):
 def main():
     parts = {
         "design_points": design_points,
-        "accuracy": lambda: accuracy(10),
+        "accuracy": lambda: accuracy(5),
         "subset": lambda: subset(100, 20),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -14,6 +14,7 @@ from bridgegp.errors import InputError
 from bridgegp.inputs.joint import Inputs
 from bridgegp.reliability.differentiable import as_model
 from bridgegp.reliability.direct import ModelMargins
+from bridgegp.reliability.estimator import Margin
 from bridgegp.reliability.inverse import find_performance_point
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.naming import name_point
@@ -119,12 +120,13 @@ class _Search:
     starts: int
     step: float
     seed: int
-    ends: list[tuple[Any, SearchResult]] = field(default_factory=list)
+    ends: list[tuple[Margin, SearchResult]] = field(default_factory=list)
 
     def afresh(self) -> SearchResult:
         self.margins(self.origin[None])  # which tells how many limit states there are
         self.ends = []
-        for part in self.margins.parts or [self.margins]:
+        parts: list[Margin] = [*self.margins.parts] or [self.margins]
+        for part in parts:
             own = [self._from(part, self.origin)]
             for direction in other_directions(part, own[0], self.starts - 1, self.seed):
                 end = self._from(part, direction)
@@ -138,7 +140,7 @@ class _Search:
         self.ends = [(part, self._from(part, end.point)) for part, end in self.ends]
         return self._lowest()
 
-    def _from(self, part: Any, start: Tensor) -> SearchResult:
+    def _from(self, part: Margin, start: Tensor) -> SearchResult:
         autograd = self.margins.autograd
         return find_performance_point(part, start, self.beta, step=self.step, autograd=autograd)
 
