@@ -45,7 +45,7 @@ class JointBelief:
         """Designs × points × limit states, ``shift`` deviations above the mean.
 
         Around a failed run the margin is negative: for ``wariness`` ½ (implied by a negative
-        shift) wherever that run is the nearest, and for less, only closer to it.
+        shift) wherever that run is the nearest; for less, only closer to it, or between two.
         """
         x = self.variables.physical(designs, u)
         flat = x.flatten(0, 1)
@@ -59,7 +59,7 @@ class JointBelief:
             margins = self._apply(flat, mean)
         wariness = 0.5 if shift < 0 else wariness
         if wariness and len(self.failed):
-            clearance = (self._clearance(rows) - wariness).repeat_interleave(repeats, 0)
+            clearance = self._clearance(rows, wariness).repeat_interleave(repeats, 0)
             margins = torch.minimum(margins, 10 * self.scales * clearance[:, None])
         # A limit state that has no value here is no evidence of safety.
         return torch.where(margins.isnan(), -self.scales, margins).unflatten(0, x.shape[:2])
@@ -100,12 +100,15 @@ class JointBelief:
             squares += torch.fmax(*ends).clamp(min=0).square()
         return middle + sign * squares.sqrt()
 
-    def _clearance(self, rows: Tensor) -> Tensor:
-        """0 at a failed run, 1 at a successful one, and ½ where they are equally near."""
+    def _clearance(self, rows: Tensor, wariness: float) -> Tensor:
+        """Negative near a failed run, and wherever two are nearer than any successful one."""
+        count = min(2, len(self.failed))
+        limits = rows.new_tensor([wariness, 0.5][:count])
         shares = []
         for places in (rows / self.lengths).split(8192):
-            bad, good = (torch.cdist(places, r).amin(1) for r in (self.failed, self.answered))
-            shares.append(bad / (bad + good).clamp(min=1e-300))
+            bad = torch.cdist(places, self.failed).topk(count, largest=False).values
+            good = torch.cdist(places, self.answered).amin(1, keepdim=True)
+            shares.append((bad / (bad + good).clamp(min=1e-300) - limits).amin(1))
         return torch.cat(shares)
 
 

@@ -21,7 +21,7 @@ from bridgegp.tensors import derive_seed, make_generator
 # An optimum lies on its target, and no finite sample can tell on which side. Targets are stated to
 # two decimals, so one is met if the lower end of the interval rounds to it.
 ROUNDING = 0.005
-_NEAR = 0.1  # to the target, in β
+_NEAR, _FAR = 0.1, 0.5  # from the target, in β
 _BLOCK, _MOST_BLOCKS = 2**15, 32
 _RUNG, _RUNGS = 2048, 10
 _ENOUGH_FAILURES = 200
@@ -79,6 +79,8 @@ def check_on_surrogate(
             or errors[2] <= _variation(target) * upper
         ):
             break
+    # Runs test the surrogate out to the target. Far beyond, its word is taken for "at least" alone.
+    lower = 0.0 if reliability_index(upper) > target + _FAR else lower
     # The rule of three, for a margin so flat that no sample lies below the rest.
     upper = upper + Z95 * errors[2] if upper else 3 / (0.05 * _BLOCK)
     return ReliabilityResult(

@@ -10,12 +10,12 @@ from bridgegp.design.active import ActiveDesign
 from bridgegp.design.belief import DEVIATIONS
 from bridgegp.design.check import verdict
 from bridgegp.design.frontier import Candidate, Frontier
+from bridgegp.design.plans import Plan
 from bridgegp.design.result import Found
 from bridgegp.design.runs import Runs
-from bridgegp.design.study import Plan, Study
+from bridgegp.design.study import Study
 from bridgegp.design.tails import Outlook
 from bridgegp.reliability.result import ReliabilityResult
-from bridgegp.simulators.evaluations import Evaluations
 from bridgegp.tensors import derive_seed
 
 _AIM = 0.003  # above each target, for the sampling error of the search
@@ -36,34 +36,6 @@ class Checked:
     found: Found
     estimates: list[ReliabilityResult]
     search_calls: int
-
-
-class Follower:
-    """Ask/tell for a plan. Runs that were never asked for are learned from like any other."""
-
-    def __init__(self, plan: Plan, runs: Runs) -> None:
-        self._plan, self._runs = plan, runs
-        self._wanted = np.empty((0, len(runs.problem.model_names)))
-        self._pending: set[bytes] = set()
-        self.done, self.outcome = False, None
-
-    def ask(self, count: int | None = None) -> np.ndarray:
-        while not self.done and not len(self._runs.unseen(self._wanted)):
-            try:
-                self._wanted = next(self._plan)
-            except StopIteration as end:
-                self.done, self.outcome = True, end.value
-        rows = self._runs.unseen(self._wanted)
-        rows = rows[[row.tobytes() not in self._pending for row in rows]][:count]
-        self._pending |= {row.tobytes() for row in rows}
-        return rows
-
-    def tell(self, runs: Evaluations) -> None:
-        self._runs.add(runs)
-        self.withdraw(runs.inputs)
-
-    def withdraw(self, points: np.ndarray) -> None:
-        self._pending -= {row.tobytes() for row in points}
 
 
 class Search:

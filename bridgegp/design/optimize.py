@@ -10,17 +10,17 @@ import numpy as np
 from bridgegp.checks import require_count
 from bridgegp.design.active import ActiveDesign
 from bridgegp.design.check import check_on_model
-from bridgegp.design.classical import Deterministic, Record
+from bridgegp.design.classical import PMA, Deterministic, Record
 from bridgegp.design.conclusion import conclude
-from bridgegp.design.learner import Checked, Follower, Search
+from bridgegp.design.learner import Checked, Search
+from bridgegp.design.plans import Plan, follow
 from bridgegp.design.problem import Problem
 from bridgegp.design.result import DesignResult, Step
 from bridgegp.design.runs import Runs
-from bridgegp.design.study import Plan, Study
+from bridgegp.design.study import Study
 from bridgegp.design.variables import Variables
 from bridgegp.errors import InputError
 from bridgegp.inputs.joint import Inputs
-from bridgegp.learning.driver import drive
 from bridgegp.reliability.estimator import Estimator
 from bridgegp.simulators.runner import Runner
 from bridgegp.tensors import derive_seed, resolve_device
@@ -72,6 +72,7 @@ def optimize(
     _check_arguments(inputs, method, check, seed)
     variables = Variables(inputs, design, resolve_device(device))
     problem = Problem.read(model, variables, cost, target, constraints, limit_states)
+    method = _suited(method, problem)
     history: list[Step] = []
 
     def record(point: np.ndarray, feasible: bool) -> None:
@@ -109,6 +110,12 @@ def _check_arguments(inputs: Any, method: Any, check: Any, seed: int) -> None:
     require_count("seed", seed, minimum=0)
 
 
+def _suited(method: ActiveDesign | Deterministic, problem: Problem) -> ActiveDesign | Deterministic:
+    """A model that takes nothing that varies is run once, and there is nothing to learn."""
+    varies = problem.model_is_random or set(problem.variables.free) & set(problem.model_names)
+    return PMA() if isinstance(method, ActiveDesign) and not varies else method
+
+
 def _solve(
     method: ActiveDesign | Deterministic,
     runs: Runs,
@@ -119,16 +126,10 @@ def _solve(
     """The checked design, and the surrogate that found it if one did."""
     problem, surrogate = runs.problem, None
     variables = problem.variables
-    learns = problem.model_is_random or bool(set(variables.free) & set(problem.model_names))
-    if isinstance(method, ActiveDesign) and learns:
+    if isinstance(method, ActiveDesign):
         search = Search(method, runs, seed, record)
-        checked = _follow(search.plan(), runs)
+        checked = follow(search.plan(), runs, spare=method.budget // 3)
         surrogate = search.study.belief.response
-    elif isinstance(method, ActiveDesign):
-        raise InputError(
-            "method: the model takes no random input and no free design variable, so there is "
-            "nothing to learn. Use PMA or SORA, which then run it once."
-        )
     else:
         _first_answer(runs)
         checked = Checked(method.solve(runs, record), [], runs.calls)
@@ -139,23 +140,19 @@ def _solve(
     if not checked.estimates:
         held = replace(problem, variables=variables.held_at(design))
         study = Study(held, runs, None, runs.calls + CHECK_BUDGET, seed)
-        checked = replace(checked, estimates=_follow(_check_afresh(study), runs))
+        checked = replace(checked, estimates=follow(_check_afresh(study), runs))
     return checked, surrogate
 
 
 def _first_answer(runs: Runs) -> None:
-    """Run the start, which names the limit states if the model's outputs are the margins."""
+    """Run the start, or failing that another design, to learn the names of the outputs."""
     variables = runs.problem.variables
-    runs.margins(variables.at_means(variables.start[None]))
+    for design in (variables.start, *np.outer([0.75, 0.25], np.ones_like(variables.start))):
+        if not runs.has_answers:
+            runs.margins(variables.at_means(design[None]))
     runs.problem.targets(runs.names)
 
 
 def _check_afresh(study: Study) -> Plan:
     yield from study.begin()
     return (yield from study.confirm(np.empty(0)))
-
-
-def _follow(plan: Plan, runs: Runs) -> Any:
-    follower = Follower(plan, runs)
-    drive(follower, runs.runner, lambda: None)
-    return follower.outcome

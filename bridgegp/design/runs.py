@@ -34,9 +34,13 @@ class Runs:
         return Evaluations.join(list(self._rows.values())) if self._rows else None
 
     @property
+    def has_answers(self) -> bool:
+        return bool(self._output_names)
+
+    @property
     def names(self) -> tuple[str, ...]:
         """Of the limit states."""
-        if not self._output_names:
+        if not self.has_answers:
             words = next((run.messages[0] for run in self._rows.values()), "")
             raise SimulatorError(f"The model gave no answer at the start of the search. {words}")
         return self.problem.limit_states.names(self._output_names)

@@ -1,7 +1,6 @@
 """Choosing runs that sharpen the surrogate at one design, and confirming that design with them."""
 
-from collections.abc import Generator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import torch
@@ -10,6 +9,7 @@ from torch import Tensor
 from bridgegp.design.belief import DEVIATIONS, JointBelief, JointSurrogate
 from bridgegp.design.check import ROUNDING, check_on_model, check_on_surrogate
 from bridgegp.design.frontier import FINE
+from bridgegp.design.plans import Plan
 from bridgegp.design.problem import Problem
 from bridgegp.design.runs import Runs
 from bridgegp.design.tails import Outlook, Tail
@@ -17,9 +17,6 @@ from bridgegp.errors import SimulatorError
 from bridgegp.learning.acquisition import believe
 from bridgegp.simulators.evaluations import Evaluations
 from bridgegp.tensors import as_tensor, derive_seed, to_numpy
-
-# Yields rows of the model's inputs, and goes on once they have been run.
-Plan: TypeAlias = Generator[np.ndarray, None, Any]
 
 _FEWEST_ANSWERS = 3
 _WIDEST, _NARROWEST = 0.05, 0.002  # intervals of β

@@ -15,7 +15,10 @@ from scipy.optimize import linprog
 from bridgegp.errors import NotConverged
 from bridgegp.structures.blocks import Blocks
 
-_OPTIMAL, _INFEASIBLE, _UNBOUNDED = 0, 2, 3
+_OPTIMAL, _INFEASIBLE = 0, 2
+# Blocks that carry this many times their dead load cannot collapse. The simplex method needs the
+# bound where a load is all but on a straight path to the ground.
+_ENDLESS = 1e5
 _MOST_CUTS = 60
 # A joint takes part in the mechanism if it moves this much of the largest movement.
 _MOVES = 1e-6
@@ -75,12 +78,12 @@ class LimitAnalysis:
         return self._at_rest is not None
 
     def collapse(self, live: np.ndarray) -> Collapse:
-        """The largest factor on the loads ``live`` (blocks × 3), raised from zero."""
+        """The largest factor on ``live`` (blocks × 3, a unit force in all), raised from zero."""
         # A live load can prop up blocks that fall without it, so this is asked first.
         if self._at_rest is None:
             return self._state("cannot_stand", 0.0, np.full_like(self._dead, np.nan))
         solution, forces = self._solve(self.blocks.balance(live))
-        if forces is None:
+        if forces is None or solution.x[0] >= _ENDLESS * (1 - 1e-9):
             return self._state("cannot_collapse", math.inf, self._at_rest)
         openings = self._rows.T @ solution.ineqlin.marginals
         _, slip, rotation = np.abs(openings.reshape(-1, 3).T)
@@ -110,11 +113,11 @@ class LimitAnalysis:
                 objective,
                 A_ub=self._rows @ columns,
                 b_ub=self._limits - self._rows @ self._dead,
-                bounds=(None, None),
+                bounds=[(0, _ENDLESS)] + [(None, None)] * (len(objective) - 1),
                 method="highs-ds",
                 options={"presolve": False},
             )
-            if solution.status == (_INFEASIBLE if live is None else _UNBOUNDED):
+            if solution.status == _INFEASIBLE and live is None:
                 return solution, None
             if solution.status != _OPTIMAL:
                 raise NotConverged(f"The limit analysis failed: {solution.message}")

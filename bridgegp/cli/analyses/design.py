@@ -1,0 +1,163 @@
+"""``analysis: design``: the cheapest design that meets its target reliability."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bridgegp.cli.job import Outcome, Plan
+from bridgegp.cli.options import Built, build_method, build_option
+from bridgegp.cli.references import absolute_reference, load_reference
+from bridgegp.cli.schema import ModelStudy, Number, Option, Section, Text, prefixed
+from bridgegp.cli.simulator import (
+    build_function,
+    build_limit_states,
+    build_simulator,
+    names_used,
+    run_settings,
+)
+from bridgegp.errors import InputError
+from bridgegp.report import numbers
+
+if TYPE_CHECKING:
+    from bridgegp.design.result import DesignResult, Step
+
+_COPIED = (
+    *("converged", "stop_reason", "message", "calls", "cost", "verdict", "beta", "constraints"),
+    *("active_constraints", "active_bounds", "check_calls", "checked_on", "failed_calls"),
+    *("method", "seed", "simulator_seconds", "overhead_seconds"),
+)
+
+
+class Bounds(Section):
+    lower: Number
+    upper: Number
+    label: Text | None = None
+
+
+class Schema(ModelStudy):
+    design: dict[str, Any]
+    cost: Any
+    target: Any
+    constraints: dict[str, Any] | None = None
+    limit_states: Any = None
+    method: Option | None = None
+    surrogate: Option | None = None
+    check: Option | None = None
+    sketch: str | None = None
+
+
+def prepare(study: Schema, base: Path) -> Plan:
+    from bridgegp.cli.inputs import build_inputs, input_labels
+    from bridgegp.design.problem import Problem
+    from bridgegp.design.variables import Variables
+    from bridgegp.tensors import resolve_device
+
+    inputs = build_inputs(study, base)
+    design, labels = _read_design(study.design)
+    variables = Variables(inputs.value, design, resolve_device(study.device))
+    limits = build_limit_states(study.limit_states, base)
+    spare = names_used(limits.value) | set(design)
+    parts = {
+        "inputs": inputs,
+        "simulator": build_simulator(study.simulator, base, variables.names, spare),
+        "cost": build_function(study.cost, base, "cost", design),
+        "constraints": build_limit_states(study.constraints, base, "constraints"),
+        "limit_states": limits,
+        "check": build_option("check", study.check or {"name": "auto"}),
+        "sketch": _build_sketch(study.sketch, base, design),
+    }
+    model, sketch = parts["simulator"].value, parts["sketch"].value
+    terms = {key: parts[key].value for key in ("cost", "constraints", "limit_states")}
+    problem = Problem.read(model, variables, target=study.target, **terms)
+    method = build_method("design", "active_design", study.method, surrogate=study.surrogate)
+
+    def run(folder: Path, show: Callable[[str], None]) -> Outcome:
+        from bridgegp.design.optimize import optimize
+        from bridgegp.report.design_data import plotted_data
+
+        result = optimize(
+            model,
+            inputs.value,
+            design=design,
+            target=study.target,
+            **terms,
+            method=method.value,
+            check=parts["check"].value,
+            seed=study.seed,
+            device=study.device,
+            **run_settings(study, folder),
+            progress=lambda step: show(_progress_line(step)),
+        )
+        return Outcome(
+            _fields(result),
+            lambda: plotted_data(result, problem, input_labels(study) | labels, sketch),
+            result.evaluations,
+            result.surrogate,
+        )
+
+    resolved = {key: part.resolved for key, part in parts.items() if part.resolved}
+    return Plan(resolved | method.resolved, run)
+
+
+def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
+    rows = [("Targets", result["verdict"]), ("Cost", numbers.quantity(result["cost"], 6))]
+    for name, value in result["design"].items():
+        bound = result["active_bounds"].get(name)
+        note = f"at its {bound} bound" if bound else ""
+        rows.append((name, f"{numbers.quantity(value, 5):<10} {note}".rstrip()))
+    for name, state in result["limit_states"].items():
+        words = (
+            f"{numbers.beta(state['pf']):<10} 95 % interval "
+            f"{numbers.beta_range(state['pf_interval'])}; target {state['target_beta']:g} "
+            f"{state['verdict']}{'; active' * state['active']}"
+        )
+        rows.append((f"β of {name}", words))
+    if active := result["active_constraints"]:
+        rows.append(("Active constraints", ", ".join(active)))
+    check = f"{result['check_calls']:,} of them for the check, on the {result['checked_on']}"
+    return [*rows, ("Model runs", f"{result['calls']:<10,} {check}")]
+
+
+def _read_design(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """Bounds and labels, from {lower, upper, label}, from [lower, upper] or from a held value."""
+    design, labels = dict(given), {}
+    for name, entry in given.items():
+        if isinstance(entry, dict):
+            with prefixed(f"design.{name}."):
+                bounds = Bounds.read(entry)
+            design[name] = bounds.lower, bounds.upper
+            labels |= {name: bounds.label} if bounds.label else {}
+    return design, labels
+
+
+def _build_sketch(given: str | None, base: Path, design: dict[str, Any]) -> Built:
+    from bridgegp.simulators.python import taken_names
+
+    if given is None:
+        return Built(None, None)
+    reference = absolute_reference(given, base, "sketch")
+    function = load_reference(reference, "sketch")
+    if not callable(function):
+        raise InputError(f"sketch must name a function, but {given} is {function!r:.80}.")
+    with prefixed("sketch: "):
+        names = taken_names(function, list(design))
+    return Built(lambda values: function(**{name: values[name] for name in names}), reference)
+
+
+def _fields(result: "DesignResult") -> dict[str, Any]:
+    states = {
+        name: asdict(state) | {"beta": state.beta, "beta_interval": state.beta_interval}
+        for name, state in result.limit_states.items()
+    }
+    return {
+        "design": dict(result.design),
+        **{key: getattr(result, key) for key in _COPIED},
+        "limit_states": states,
+        "history": [asdict(step) for step in result.history],
+    }
+
+
+def _progress_line(step: "Step") -> str:
+    state = "" if step.feasible else ", not yet feasible"
+    return f"{step.calls:,} runs: cost {numbers.quantity(step.cost, 5)}{state}"

@@ -1,0 +1,1 @@
+_target_: bridgegp.reliability.monte_carlo.MonteCarlo

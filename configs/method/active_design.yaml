@@ -1,0 +1,2 @@
+_target_: bridgegp.design.active.ActiveDesign
+_analyses_: [design]

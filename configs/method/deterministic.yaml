@@ -1,0 +1,2 @@
+_target_: bridgegp.design.classical.Deterministic
+_analyses_: [design]

@@ -1,0 +1,2 @@
+_target_: bridgegp.design.classical.PMA
+_analyses_: [design]

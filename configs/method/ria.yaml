@@ -1,0 +1,2 @@
+_target_: bridgegp.design.classical.RIA
+_analyses_: [design]

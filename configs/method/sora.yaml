@@ -1,0 +1,2 @@
+_target_: bridgegp.design.classical.SORA
+_analyses_: [design]
