@@ -80,7 +80,8 @@ class Audit:
         if sceptic is None:
             return nothing
         opinion = survey(sceptic, latest.population, self._knowledge.zone, seed)
-        if opinion.misclassified <= _LENIENCY * allowance:
+        agrees = abs(opinion.pf - latest.pf) <= allowance
+        if agrees and opinion.misclassified <= _LENIENCY * allowance:
             return nothing
         return select(opinion, None, count, nothing, self._knowledge.is_visited)
 

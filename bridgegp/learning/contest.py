@@ -14,7 +14,7 @@ from bridgegp.surrogates.response import Coordinates, Response
 from bridgegp.surrogates.sign import SignGP
 
 # What a bolder assumption must gain in log-likelihood before it is believed.
-_PRICE_OF_KERNEL = {"matern32": 0.0, "matern52": 2.0, "squared_exponential": 8.0}
+_PRICE_OF_KERNEL = {"matern32": 0.0, "matern52": 2.0, "squared_exponential": 14.0}
 _PRICE_OF_COMPRESSION = 3.0
 _PRICE_OF_LOGARITHMS = 1.0
 # Contestants this far behind sit out until the number of runs has doubled.

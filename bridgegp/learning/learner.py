@@ -25,7 +25,7 @@ from bridgegp.tensors import CPU, derive_seed, to_numpy
 # A component this much rarer than its system is not worth runs of its own.
 _MINOR = 0.01
 # From here on a refit costs more than it gains, so a step adds a fixed share of the runs.
-_MANY_RUNS, _STEP_SHARE = 80, 12
+_MANY_RUNS, _STEP_SHARE = 80, 9
 
 
 class Learner:
