@@ -29,6 +29,7 @@ STRATEGIES = {
         "acquisition": "u",
         "design": "inputs",
     },
+    "PC-Kriging": {"surrogate": bg.PCKriging()},
 }
 
 
@@ -142,6 +143,8 @@ def main() -> None:
     theirs = sum(textbook_overhead(result.seed, result.calls) for result in results[:2])
     print(f"  overhead a study           {ours / 2:.1f} s")
     print(f"  textbook AK-MCS, same runs {theirs / 2:.1f} s, {theirs / ours:.1f} times as long")
+    print("PC-Kriging under the default stop")
+    headline(reference, seeds, **STRATEGIES["PC-Kriging"])
     if arguments.figure:
         draw_curves(reference, seeds, arguments.figure)
 
