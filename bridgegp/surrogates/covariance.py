@@ -114,7 +114,7 @@ def choose_inducing(covariance: Covariance, z: Tensor, weights: Tensor, most: in
     for step in range(len(columns)):
         scores = weights * (left - floor).clamp_(min=0)
         # Asking on every step would stall a GPU; points beyond the last useful one do no harm.
-        if step >= 16 and step % 8 == 0 and scores.sum() < 0.02:
+        if step >= 16 and step % 8 == 0 and scores.sum() < 0.2:
             break
         pivot = scores.argmax(0, keepdim=True)
         column = covariance.between(z[pivot], z)[0] - (columns[:step, pivot].T @ columns[:step])[0]

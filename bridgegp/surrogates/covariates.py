@@ -81,7 +81,7 @@ def _label(cell: Any) -> str:
 
 @dataclass(frozen=True)
 class Covariates:
-    """The training table's columns: the range of each that holds numbers, the levels of the rest."""
+    """The training table's columns: the ranges of its numbers, and the levels of its texts."""
 
     names: tuple[str, ...]
     ranges: Mapping[str, Sequence[float]]

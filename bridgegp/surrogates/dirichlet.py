@@ -23,7 +23,7 @@ from bridgegp.surrogates.sites import Gaussian
 from bridgegp.surrogates.storage import State
 from bridgegp.tensors import as_tensor, to_numpy
 
-USUAL_INDUCING = 384
+USUAL_INDUCING = 512
 _PRIORS = ((math.log(3), 1.0), (0.0, 1.0))
 _MOST_CALIBRATION_ROWS = 20_000
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from gpytorch.kernels import Kernel
 
 from bridgegp.checks import require_choice, require_count
 from bridgegp.errors import InputError
@@ -34,7 +35,8 @@ class DualLayerGP:
     Attributes:
         classifier: "probit" or "dirichlet".
         kernel: Of the regressions: "matern52", "matern32" or "squared_exponential", with a length
-            scale for every covariate. By default each mode's likelihood chooses.
+            scale for every covariate. By default each mode's likelihood chooses. Or a GPyTorch
+            kernel, which is given standardised features and makes the regressions exact.
         trend: The degree of the regressions' polynomial trend; None for the paper's zero mean.
         noise: Whether capacities scatter about the regressions, by an amount that is learned.
             False interpolates them, as the paper does; the regressions are then always exact.
@@ -45,7 +47,7 @@ class DualLayerGP:
     """
 
     classifier: str = "probit"
-    kernel: str | None = None
+    kernel: str | Kernel | None = None
     trend: int | None = 1
     noise: bool = True
     logarithmic: bool | None = None
@@ -53,7 +55,10 @@ class DualLayerGP:
 
     def __post_init__(self) -> None:
         require_choice("classifier", self.classifier, CLASSIFIERS)
-        check_settings("matern52" if self.kernel is None else self.kernel, self.trend, self.sparse)
+        named = not isinstance(self.kernel, Kernel | None)
+        check_settings(self.kernel if named else "matern52", self.trend, self.sparse)
+        if self.sparse and isinstance(self.kernel, Kernel):
+            raise InputError("kernel must be a name for a sparse model, got a GPyTorch kernel.")
         if not isinstance(self.noise, bool):
             raise InputError(f"noise must be True or False, got {self.noise!r}.")
         if self.sparse and not self.noise:

@@ -103,10 +103,13 @@ class DualLayerModel(Saveable):
 
     def _lengths(self, model: Any) -> dict[str, float]:
         """A text column has the shortest scale of its levels, and a constant an infinite one."""
-        sparse = hasattr(model, "latent")
-        logarithms = model.latent.prior.parameters if sparse else model.process.prior.parameters[0]
-        lengths = dict.fromkeys(self.input_names, np.inf)
-        for name, length in zip(self.covariates.sources, logarithms.exp().tolist(), strict=False):
+        if hasattr(model, "latent"):
+            scales = model.latent.prior.parameters[:-2].exp()
+        else:
+            prior = model.process.prior
+            scales = prior.correlation.length_scales(prior.parameters)[0]
+        lengths, sources = dict.fromkeys(self.input_names, np.inf), self.covariates.sources
+        for name, length in zip(sources, scales.expand(len(sources)).tolist(), strict=True):
             lengths[name] = min(lengths[name], length)
         return lengths
 

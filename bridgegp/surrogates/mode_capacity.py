@@ -32,7 +32,7 @@ class ModeCapacity:
     """A regression whose deviation is multiplied by ``spread``, or N(``centre``, ``spread``²)."""
 
     regression: Any = None
-    kernel: str = ""
+    kernel: Any = ""
     logarithmic: bool = False
     centre: float = 0.0
     spread: float = 1.0
@@ -46,7 +46,7 @@ class ModeCapacity:
         return mean, self.spread * (std.square() + self.regression.noise_std**2).sqrt()
 
     def state(self) -> State:
-        return dict(vars(self)), {}
+        return vars(self) | {"kernel": self.kernel if isinstance(self.kernel, str) else ""}, {}
 
 
 def restore(settings: dict[str, Any], tensors: dict[str, Tensor]) -> ModeCapacity:
@@ -70,7 +70,7 @@ def fit_capacity(
     usual = min(64 * max(x.shape[1], 3), 768)
     inducing = inducing_count(settings.sparse, len(x), MOST_EXACT, usual)
     was_exact = hasattr(start.regression, "leave_one_out")
-    if inducing is not None and settings.noise:
+    if inducing is not None and settings.noise and isinstance(start.kernel, str):
         sparse = SparseGP(kernel=start.kernel, trend=settings.trend, inducing=inducing)
         fitted = sparse.fit(x, y, seed=seed, start=None if was_exact else start.regression)
         return ModeCapacity(fitted, start.kernel, start.logarithmic)
