@@ -14,6 +14,7 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,17 @@ from bridgegp.cli.study_file import read_study
 from bridgegp.cli.sweep_folder import LOG
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
-_START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_START = f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(sys.argv[1])"
 
 
 @dataclass(frozen=True)
 class Share:
     """What each of the jobs that run at one time may use."""
 
-    threads: int | None  # None leaves it to a cluster's scheduler
+    # Rounding follows the number of threads, and active learning magnifies it. So that results
+    # do not depend on the launcher, this number does not either.
+    own_threads: int
+    solver_threads: int  # for all the processes that the job starts
     slots: Path | None  # where each process takes a number; None if there is one to a machine
 
 
@@ -64,13 +68,11 @@ class JobProcess:
             self._child = None
 
     def _start(self) -> "subprocess.Popen[str]":
-        threads = self.share.threads
-        limits = dict.fromkeys(THREAD_VARIABLES, str(threads)) if threads else {}
         return subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
+            [sys.executable, "-c", _START, str(self.share.solver_threads), *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | limits,
+            env=os.environ | dict.fromkeys(THREAD_VARIABLES, str(self.share.own_threads)),
             text=True,
             start_new_session=True,  # Ctrl-C reaches it once, through its closed input
         )
@@ -93,7 +95,7 @@ def close_job_process() -> None:
         _running.pop().close()
 
 
-def serve() -> None:
+def serve(solver_threads: str) -> None:
     """Answer each line of standard input, a job, with its exit code and error."""
     requests, replies = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -104,6 +106,7 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(requests, waiting), daemon=True).start()
     home = Path.cwd()
     with suppress(KeyboardInterrupt):
+        _pass_threads_on(solver_threads)
         while line := waiting.get():
             study, overrides, slot = json.loads(line)
             os.chdir(home)  # a model may have left it
@@ -119,6 +122,16 @@ def on_own_gpu(device: object, slot: int) -> object:
 
     found = torch.cuda.device_count()
     return f"cuda:{slot % found}" if found > 1 else device
+
+
+def _pass_threads_on(threads: str) -> None:
+    """Libraries read these variables as they load; afterwards only new processes see them."""
+    if threads != os.environ[THREAD_VARIABLES[0]]:
+        for library in ("scipy.linalg", "sklearn"):
+            import_module(library)
+        torch = import_module("torch")
+        torch.set_num_threads(torch.get_num_threads())
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, threads))
 
 
 def _logged(study: Path | None, overrides: Overrides, slot: int) -> tuple[int, str]:

@@ -61,10 +61,11 @@ class _Task:
         return code
 
     def _share(self, launcher: Any) -> Share:
+        own = self.threads or 1
         if launcher["_target_"].endswith("SlurmLauncher"):
-            return Share(launcher.get("cpus_per_task"), slots=None)
+            return Share(own, launcher.get("cpus_per_task") or cpu_count(), slots=None)
         together = jobs_at_once(launcher, len(self.jobs), self.cores)
-        return Share(self.threads or max(self.cores // together, 1), self.slots)
+        return Share(own, self.threads or max(self.cores // together, 1), self.slots)
 
 
 def run_sweep(path: Path | None, words: Sequence[str]) -> int:
@@ -88,6 +89,9 @@ def run_sweep(path: Path | None, words: Sequence[str]) -> int:
             place = quoted(str(out.absolute()).replace("${", r"\${"))
             try:
                 hydra.multirun("sweep", task, [*words, f"hydra.sweep.dir={place}"])
+            except KeyboardInterrupt:
+                print(f"The finished runs are kept. To resume, give out={out}", file=sys.stderr)
+                raise
             except Exception as error:  # the jobs that did end are still reported
                 print(f"The launcher stopped: {error}", file=sys.stderr)
             finally:

@@ -81,7 +81,9 @@ def _read_job(place: Path, settings: Settings) -> sweep_data.SweepJob:
         if (place / ENDING).exists():
             ending = folder.read_json(place / ENDING)
             status, message = exits.MEANING[ending["exit_code"]], ending["message"]
-            if ending["exit_code"] in (exits.DONE, exits.NOT_CONVERGED):
+            if ending["exit_code"] == exits.NOT_CONVERGED and not (place / folder.RESULT).exists():
+                status, message = "unfinished", f"It waits for runs: see bridgegp ask {place}."
+            elif ending["exit_code"] in (exits.DONE, exits.NOT_CONVERGED):
                 found = folder.read_json(place / folder.RESULT)
                 status = exits.MEANING[exits.DONE if found["converged"] else exits.NOT_CONVERGED]
                 message, result = found["message"], found

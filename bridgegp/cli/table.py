@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from bridgegp.cli.schema import Count, Section, Text
+from bridgegp.simulators.given import table_runs
 from bridgegp.tables.read import read_table
 from bridgegp.tables.table import Table
 
@@ -39,18 +40,15 @@ class TableSection(Section):
         """Earlier model runs, as the columns that a verb's ``runs`` takes.
 
         The outputs are the other entries of ``columns``; or else all other columns but those
-        that evaluations.csv and ``bridgegp ask`` add. A run with another status than ok has none.
+        that evaluations.csv and ``bridgegp ask`` add. A run that failed has none.
         """
         named = [name for name in self.columns or () if name not in input_names]
         table = self.load(base, input_names, optional=["status"], rest=not named)
         others = [name for name in table.names if name not in input_names]
         outputs = named or [name for name in others if not _is_bookkeeping(name)]
-        columns = {name: table.numbers(name) for name in input_names}
-        status = table.text("status") if "status" in others else [""] * len(table)
-        failed = np.array([word.lower() not in ("", "ok") for word in status])
-        return columns | {
-            name: np.where(failed, np.nan, table.numbers(name, missing=True)) for name in outputs
-        }
+        runs = table_runs(table, input_names, outputs)
+        names = (*runs.input_names, *runs.output_names)
+        return dict(zip(names, (*runs.inputs.T, *runs.outputs.T), strict=True))
 
     def resolved(self, base: Path) -> dict[str, Any]:
         """What a study in any folder must say to read the same table."""

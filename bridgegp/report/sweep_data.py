@@ -13,7 +13,7 @@ from bridgegp.report import numbers
 MOST_QUANTITIES = 8
 # The fields that answer each analysis's question, in the order in which they are shown.
 _ANSWERS = (
-    *("pf", "beta", "cost", "accuracy"),
+    *("pf", "beta", "cost", "accuracy", "log_loss", "two_layers.r2"),
     *("outputs.*.mean", "outputs.*.std", "outputs.*.q2", "design.*"),
 )
 _BOOKKEEPING = ("format", "seed", "calls", "simulator_seconds", "overhead_seconds")
@@ -38,7 +38,7 @@ class SweepJob:
     def variant(self) -> str:
         """What it has in common with the jobs that differ from it by seed alone."""
         return ", ".join(
-            value if key in ("case", "method") else f"{key}={value}"
+            value if key in ("case", "method", "surrogate") else f"{key}={value}"
             for key, value in self.settings.items()
             if key != "seed"
         )

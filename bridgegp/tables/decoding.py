@@ -77,8 +77,8 @@ def _legacy(data: bytes, source: str, words: Iterable[str]) -> str:
             return data.decode(page, errors="replace")
     page = _likeliest(sample)
     warnings.warn(
-        f"{source} is not valid UTF-8 and was read as {page}. Its numbers are safe; if its names or "
-        "labels look wrong, save it as UTF-8.",
+        f"{source} is not valid UTF-8 and was read as {page}. Its numbers are safe; if its names "
+        "or labels look wrong, save it as UTF-8.",
         BridgegpWarning,
         stacklevel=2,
     )

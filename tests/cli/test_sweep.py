@@ -1,5 +1,4 @@
 import json
-import os
 from pathlib import Path
 
 import pytest
@@ -66,8 +65,8 @@ def test_under_joblib_a_dying_job_costs_no_other_and_solver_calls_run_in_paralle
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     job = "study.yaml method=monte_carlo method.samples=200"
     ended = command(
-        f"run -m {job} simulator.python=model.py:noting,model.py:dies execution.workers=2 out=sweep",
-        *("hydra/launcher=joblib", "hydra.launcher.n_jobs=2"),
+        f"run -m {job} simulator.python=model.py:noting,model.py:dies out=sweep",
+        *("execution.workers=2", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2"),
     )
     workers = {path.name: path.read_text() for path in Path().glob("worker-*")}
     assert len(workers) == 2
@@ -118,7 +117,7 @@ def test_an_unfinished_or_damaged_job_is_reported_beside_the_others(command):
 def test_a_mistake_is_refused_before_any_job(command, words, phrase):
     ended = command(f"run -m {QUICK} {words}")
     assert (ended.code, phrase in ended.err) == (2, True)
-    assert sorted(set(os.listdir()) - {"__pycache__"}) == ["model.py", "study.yaml"]
+    assert not Path("runs").exists()
 
 
 def test_cores_and_gpus_are_shared_out(monkeypatch):

@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +13,6 @@ import bridgegp as bg
 from bridgegp.surrogates import storage
 from bridgegp.surrogates.response import Coordinates, Response
 
-STORED = Path(__file__).parents[1] / "stored"
 X, NEW = np.split(np.random.default_rng(0).uniform(1, 2, (40, 2)), [14])
 Y = np.column_stack([np.sin(3 * X[:, 0]) + X[:, 1], X[:, 0] * X[:, 1]])
 

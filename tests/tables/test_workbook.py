@@ -29,7 +29,7 @@ def test_the_sheet_with_the_table_is_found_and_numbers_may_be_text(workbook):
 def test_what_is_refused(workbook):
     with pytest.raises(InputError, match="sheets Old, New each hold a table"):
         read_table(workbook(Old=RUNS, New=RUNS), ["r"])
-    with pytest.raises(InputError, match="no sheet 'Old'. Choose from New"):
+    with pytest.raises(InputError, match=r"no sheet 'Old'\. Choose from New"):
         read_table(workbook(New=RUNS), sheet="Old")
     with pytest.raises(InputError, match="reaches XFD1048576"):
         read_table(workbook("A1:XFD1048576", New=RUNS))
