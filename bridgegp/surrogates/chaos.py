@@ -16,14 +16,16 @@ from bridgegp.surrogates.chaos_search import select
 from bridgegp.surrogates.data import read_training_data
 from bridgegp.surrogates.expansion import Expansion
 from bridgegp.surrogates.polynomials import MOST_DEGREE
+from bridgegp.surrogates.regression import MOST_TERMS
 from bridgegp.surrogates.truncation import Truncation
 from bridgegp.tensors import to_numpy
 
 FEWEST_RUNS = 4
 _NORMS = {"auto": (0.5, 0.75, 1.0), "total": (1.0,), "tensor": (math.inf,)}
-# A search passes over bases beyond this many terms a run, or this many values in all.
+# A search passes over bases beyond this many terms a run. With many runs the limit is on values
+# in all, for the sake of time, though never below the terms that one expansion can keep.
 _TERMS_PER_RUN = 50
-_MOST_VALUES = 2 * 10**7
+_MOST_VALUES = 4 * 10**6
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ class PolynomialChaos:
         norms = _NORMS[q] if isinstance(q, str) else (float(q),)
         first = Truncation(dimension, lowest, norms[0])
         first.require_room(runs)
-        most = min(_TERMS_PER_RUN * runs, _MOST_VALUES // runs)
+        most = min(_TERMS_PER_RUN * runs, max(MOST_TERMS, _MOST_VALUES // runs))
         if self.solver == "least_squares":
             most = min(most, runs - 1)
             if first.size >= runs:
