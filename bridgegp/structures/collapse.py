@@ -29,7 +29,7 @@ from bridgegp.structures.sections import place
 from bridgegp.structures.solver import BeamSolver
 from bridgegp.structures.tendons import Tendon, grout
 
-SOLVER = BeamSolver(points=4, tolerance=1e-4, max_iterations=60)
+SOLVER = BeamSolver(points=4, tolerance=1e-4, max_iterations=100)
 RETRY_STEPS = 3
 
 
@@ -118,10 +118,11 @@ def _with_retry(
     if len(rows := (~result.converged).nonzero()[:, 0]):
         part, where = take((structure, watch), rows)
         again = _collapse(part, stages, reserve, where, RETRY_STEPS * steps, solver)
-        kept = [*range(0, RETRY_STEPS * steps + 1, RETRY_STEPS), -1]
-        again = replace(
-            again, factors=again.factors[:, kept], deflections=again.deflections[:, kept]
-        )
+        coarse = RETRY_STEPS * torch.arange(steps + 1, device=rows.device).expand(len(rows), -1)
+        peak = again.factors.nan_to_num(-torch.inf).argmax(1, keepdim=True)
+        kept = torch.cat([coarse, peak], 1).sort(1).values
+        factors, deflections = again.factors.gather(1, kept), again.deflections.gather(1, kept)
+        again = replace(again, factors=factors, deflections=deflections)
         for whole, found in zip(leaves(result), leaves(again), strict=True):
             whole[rows] = found
     return result

@@ -31,6 +31,9 @@ REVERSED_SLOPE = 0.3
 IDLE_GAUGE = 1e-3
 # After this many controlled iterations the steps are halved, which breaks cycles around a kink.
 PATIENCE = 10
+# A step that moves a gauge this far has found a mechanism that the solution need not have. It is
+# taken again with this share of the initial stiffness added, which then dies away.
+WILD_STEP, DAMPING, DAMPING_DECAY = 20, 0.05, 0.5
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,12 @@ class Control:
     def increment(self, strains: Tensor, rates: Tensor) -> Tensor:
         """How much more load brings the first gauge to its limit, if ``rates`` stay as they are."""
         room, rate = (self.allowed - self.read(strains)).flatten(1), self.read(rates).flatten(1)
-        moving = rate > IDLE_GAUGE * rate.amax(1, keepdim=True)
-        return (room / rate).where(moving, torch.inf).amin(1)
+        idle, reach = IDLE_GAUGE * rate.amax(1, keepdim=True), room / rate
+        most, rising = reach.where(rate > idle, torch.inf).min(1, keepdim=True)
+        least, falling = reach.where(rate < -idle, -torch.inf).max(1, keepdim=True)
+        # Far from a solution no load may suit all gauges. Then the two worst overshoot equally.
+        up, down = rate.gather(1, rising), rate.gather(1, falling)
+        return most.where(least <= most, (up * most - down * least) / (up - down))[:, 0]
 
 
 @dataclass(frozen=True)
@@ -109,9 +116,10 @@ def equilibrate(
     strains, past_work, factor = start.strains, start.work, start.factor
     noise = _rounding_work(model, loading)
     forces, tangent = model.sections.respond(strains)
+    damping = torch.zeros_like(factor)
     for iteration in range(max_iterations):
         iterations[rows] += 1
-        stiffness = _stable(tangent, model.initial_tangent, softens=control is not None)
+        stiffness = _stable(tangent, model.initial_tangent, None if control is None else damping)
         step, basic, movements, factor = _newton_step(
             model, loading, control, factor, strains, forces, stiffness
         )
@@ -125,11 +133,13 @@ def equilibrate(
                 whole[rows[done]] = part[done]
             if not len(going):
                 break
-            model, loading, control, step, past_work, factor, rows = take(
-                (model, loading, control, step, past_work, factor, rows), going
+            model, loading, control, step, past_work, factor, damping, rows = take(
+                (model, loading, control, step, past_work, factor, damping, rows), going
             )
         if control is not None:
-            step = _restrained(step, control, 1.0 if iteration < PATIENCE else 0.5)
+            step, damping = _restrained(
+                step, control, damping, 1.0 if iteration < PATIENCE else 0.5
+            )
         strains, forces, tangent = _advance(model, step)
     return result, iterations
 
@@ -148,16 +158,16 @@ def _rounding_work(model: Model, loading: Loading) -> Tensor:
     return model.elements.work(error, error * torch.stack([1 / axial, 1 / bending, shear], 1))
 
 
-def _stable(tangent: Tensor, initial: Tensor, *, softens: bool) -> Tensor:
+def _stable(tangent: Tensor, initial: Tensor, damping: Tensor | None) -> Tensor:
     """The tangent, with enough of the initial one added to make it positive definite."""
-    if not softens:
+    if damping is None:
         return tangent.add(initial, alpha=STIFFNESS_FLOOR)
     (a, c, b), (a0, c0, b0) = tangent.unbind(1), initial.unbind(1)
     # The smaller root of det(tangent − root·initial) = 0.
     scale = a0 * b0 - c0 * c0
     mean, product = ((a * b0 + b * a0) / 2 - c * c0) / scale, (a * b - c * c) / scale
     root = mean - (mean * mean - product).clamp_(min=0).sqrt_()
-    shift = STIFFNESS_FLOOR - (1 + REVERSED_SLOPE) * root.clamp_(max=0)
+    shift = STIFFNESS_FLOOR + damping[:, None, None] - (1 + REVERSED_SLOPE) * root.clamp_(max=0)
     return tangent.addcmul(initial, shift[:, None])
 
 
@@ -211,11 +221,16 @@ def _newton_step(
     )
 
 
-def _restrained(step: _Step, control: Control, longest: float) -> _Step:
-    """The step, shortened so that no gauge moves by more than 1. Near a mechanism it is huge."""
-    length = (1 / control.read(step.change).abs().flatten(1).amax(1)).clamp(max=longest)
+def _restrained(
+    step: _Step, control: Control, damping: Tensor, longest: float
+) -> tuple[_Step, Tensor]:
+    """The step, shortened so that no gauge moves by more than 1, and the damping for the next."""
+    reach = control.read(step.change).abs().flatten(1).amax(1)
+    wild = (reach > WILD_STEP) & (damping < DAMPING)
+    length = (1 / reach).clamp(max=longest).masked_fill(wild, 0)
     change = step.change * length[:, None, None, None]
-    return _Step(step.start, change, step.target, step.decrement * length)
+    damping = (DAMPING_DECAY * damping).masked_fill(wild, DAMPING)
+    return _Step(step.start, change, step.target, step.decrement * length), damping
 
 
 def _advance(model: Model, step: _Step) -> tuple[Tensor, Tensor, Tensor]:
