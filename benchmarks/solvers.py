@@ -11,8 +11,11 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+
+import torch
 
 import bridgegp as bg
 from bridgegp.cases import rc_deck
@@ -21,7 +24,7 @@ from bridgegp.cli.main import main as command
 
 PROBLEM = PROBLEMS["four_branch_7"]
 KILLS = 20
-MEAN_SECONDS = 10
+MEAN_SECONDS = 15
 
 
 def solver(folder, seconds):
@@ -44,15 +47,13 @@ def repeats(folder):
     return len(ended) - len(set(ended))
 
 
-def study(folder, seconds, **execution):
+def study(folder, seconds, method=None, **execution):
     folder.mkdir(exist_ok=True)
     settings = {"ledger": folder / "ledger.sqlite", "execution": bg.Execution(**execution)}
-    return bg.assess(solver(folder, seconds), PROBLEM.inputs, **settings)
+    return bg.assess(solver(folder, seconds), PROBLEM.inputs, method=method, **settings)
 
 
 def kills(folder):
-    import torch
-
     torch.set_num_threads(1)  # a forked child cannot use its parent's threads
     unbroken = study(folder / "unbroken", 0.2)
     luck, broken, during_a_run = random.Random(0), folder / "broken", 0
@@ -76,6 +77,7 @@ def dask(folder):
     def kill_a_worker():
         while len(started := logged(folder, "start")) < 15:
             time.sleep(0.02)
+        time.sleep(0.1)
         # The process that started this solver is a worker of the cluster below.
         os.kill(int(started[-1][1]), signal.SIGKILL)
 
@@ -88,19 +90,29 @@ def dask(folder):
     print(f"  runs lost {lost}, repeated {repeats(folder)}; {_against(result, PROBLEM.pf)}")
 
 
+def timed(folder, count, method):
+    start = time.perf_counter()
+    result = study(folder, MEAN_SECONDS, method, workers=count)
+    seconds = time.perf_counter() - start
+    return seconds, (
+        f"  {count} workers: {seconds:.0f} s, of which {result.overhead_seconds:.0f} s learning; "
+        f"{result.calls} runs; {_against(result, PROBLEM.pf)}"
+    )
+
+
 def workers(folder):
-    bg.assess(PROBLEM.margin, PROBLEM.inputs, method=bg.ActiveLearning(budget=10))  # loads torch
-    seconds = {}
-    for count in (8, 1):
-        start = time.perf_counter()
-        result = study(folder / str(count), MEAN_SECONDS, workers=count)
-        seconds[count] = time.perf_counter() - start
-        print(
-            f"{count} workers: {seconds[count]:.0f} s, of which {result.overhead_seconds:.0f} s "
-            f"learning; {result.calls} runs; {_against(result, PROBLEM.pf)}",
-            flush=True,
-        )
-    print(f"  eight are {seconds[1] / seconds[8]:.1f} times sooner than one")
+    torch.set_num_threads(1)
+    bg.assess(PROBLEM.margin, PROBLEM.inputs, method=bg.ActiveLearning(budget=10))  # to warm up
+    methods = {"64 runs": bg.ActiveLearning(budget=64, stop="budget"), "default stop": None}
+    # The four studies mostly sleep, so they go side by side.
+    with ProcessPoolExecutor(4, get_context("fork")) as pool:
+        futures = {
+            name: [pool.submit(timed, folder / f"{name} {n}", n, method) for n in (1, 8)]
+            for name, method in methods.items()
+        }
+    for name, pair in futures.items():
+        (one, serial), (eight, parallel) = (future.result() for future in pair)
+        print(f"{name}: eight are {one / eight:.1f} times sooner", serial, parallel, sep="\n")
 
 
 def opensees(folder):

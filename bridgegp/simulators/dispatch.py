@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bridgegp.errors import InputError, SimulatorError
-from bridgegp.simulators.answer import Answer
+from bridgegp.simulators.answer import Answer, call_function
 from bridgegp.simulators.archive import RunFolders
 from bridgegp.simulators.calls import Call
 from bridgegp.simulators.evaluations import Evaluations, Status
@@ -85,12 +85,19 @@ class Dispatcher:
     def _fill(self) -> None:
         for _ in range(min(len(self._waiting), self.pool.workers - self._flying)):
             ticket = self._waiting.popleft()
+            self._flying += 1
+            if self.pool.is_plain:  # for a cheap function, a future would cost more than the call
+                answer = call_function(
+                    self._template.model.model, self._template.names, ticket.points
+                )
+                self._landed.put(
+                    (ticket, self._recorder.enter(ticket.points, answer, ticket.origin))
+                )
+                continue
             call = replace(self._template, points=ticket.points, threads=self.pool.threads)
             if self._folders is not None:
                 call = replace(call, folder=self._folders.fresh(), token=self._folders.token)
-            future = self.pool.submit(call)
-            self._flying += 1
-            future.add_done_callback(partial(self._land, ticket))
+            self.pool.submit(call).add_done_callback(partial(self._land, ticket))
 
     def _land(self, ticket: Ticket, future: Future[Answer]) -> None:
         """On the executor's thread, so that a run is committed while the learner is thinking."""

@@ -35,7 +35,7 @@ class Evaluations:
 
     @property
     def succeeded(self) -> np.ndarray:
-        return self.status == Status.OK
+        return self.status == Status.OK.value
 
     def take(self, rows: np.ndarray | Sequence[int] | slice) -> "Evaluations":
         return Evaluations(

@@ -30,7 +30,7 @@ class Memory:
         keys = [row.tobytes() for row in self._points(runs)]
         self.attempts = Counter(() if execution.retry_failed else keys)
         self._runs: list[Run] = []
-        again = []
+        again: list[Run] = []
         for key, run in dict(zip(keys, runs, strict=True)).items():
             unlucky = run.status in RETRIED and run.origin != TOLD
             spare = unlucky and self.attempts[key] <= execution.retries

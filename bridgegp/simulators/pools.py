@@ -32,6 +32,8 @@ class Pool:
         except BaseException:
             self._owned.close()
             raise
+        # A Python function that is simply called, in this thread.
+        self.is_plain = not (self._executor or self.threads or isinstance(model.model, Command))
 
     @property
     def workers(self) -> int:
@@ -95,6 +97,7 @@ class Pool:
 
     def _connect(self, address: str) -> Any:
         try:
+            import dask
             from distributed import Client, LocalCluster
         except ImportError:
             raise InputError(
@@ -104,6 +107,9 @@ class Pool:
         if address == DASK:
             workers = self._execution.workers or max(1, _cores() // (self.threads or 1))
             self._share_cores(workers)
+            # Dask gives up a dead worker's place after 15 s, less than a restart on a busy machine.
+            patience = {"distributed.deploy.lost-worker-timeout": "10 minutes"}
+            self._owned.enter_context(dask.config.set(patience))
             cluster = LocalCluster(
                 n_workers=workers,
                 threads_per_worker=1,

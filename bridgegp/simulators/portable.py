@@ -2,14 +2,18 @@
 
 import pickle
 import sys
+from contextlib import ExitStack, suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from bridgegp.errors import InputError
 from bridgegp.simulators.python import function_name
+
+_INSTALLED = (sys.prefix, sys.base_prefix)
 
 
 class Portable:
@@ -22,11 +26,15 @@ class Portable:
         return _unpack, self.packed
 
     @cached_property
-    def packed(self) -> tuple[tuple[str, ...], bytes]:
-        """The folders that the model's imports may need, and the model."""
+    def packed(self) -> tuple[tuple[str, ...], tuple[tuple[str, str], ...], bytes]:
+        """The folders that the model's imports may need, files to load first, and the model."""
+        paths = (str(Path(folder).absolute()) for folder in sys.path)
+        folders = tuple(path for path in paths if not path.startswith(_INSTALLED))
         loose = _loose_modules()
-        for module in loose:
-            cloudpickle.register_pickle_by_value(module)
+        with suppress(Exception):
+            return folders, (), _by_value(self.model, loose)
+        # Its file holds something that cannot travel, such as a loaded library. Workers make
+        # their own by running that file.
         try:
             payload = cloudpickle.dumps(self.model)
         except Exception as error:
@@ -34,16 +42,27 @@ class Portable:
                 f"{function_name(self.model)} cannot be sent to a worker process: {error}. Open "
                 "files, locks and connections inside the function, or use a ThreadPoolExecutor."
             ) from None
-        finally:
-            for module in loose:
-                cloudpickle.unregister_pickle_by_value(module)
-        folders = (str(Path(folder).absolute()) for folder in sys.path)
-        return tuple(f for f in folders if not f.startswith((sys.prefix, sys.base_prefix))), payload
+        named = [m for m in loose if m.__name__.encode() in payload and vars(m).get("__file__")]
+        return folders, tuple((module.__name__, module.__file__) for module in named), payload
+
+
+def _by_value(model: Any, modules: list[Any]) -> bytes:
+    with ExitStack() as stack:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(model)
 
 
 @lru_cache(maxsize=4)
-def _unpack(folders: tuple[str, ...], payload: bytes) -> Portable:
+def _unpack(
+    folders: tuple[str, ...], files: tuple[tuple[str, str], ...], payload: bytes
+) -> Portable:
     sys.path += [folder for folder in folders if folder not in sys.path]
+    for name, file in files:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = file
+        exec(compile(Path(file).read_bytes(), file, "exec"), vars(module))
     return Portable(pickle.loads(payload))
 
 
@@ -55,7 +74,7 @@ def _loose_modules() -> list[Any]:
         own = getattr(module, "__dict__", {})
         if "." in name or name == "__main__" or name in registered or own.get("__name__") != name:
             continue
-        installed = str(own.get("__file__")).startswith((sys.prefix, sys.base_prefix))
+        installed = str(own.get("__file__")).startswith(_INSTALLED)
         if not installed and not any(finder.find_spec(name, None) for finder in sys.meta_path):
             loose.append(module)
     return loose

@@ -61,6 +61,7 @@ class Output:
     def read(self, folder: Path) -> float:
         """Raises ``ValueError``, in words, where there is no such value."""
         path = folder / self.file
+        values: np.ndarray | list[float]
         if self.column is not None:
             values = self._from_table(path)
         elif self.pattern is not None:
@@ -158,7 +159,7 @@ def read_text(path: Path) -> str:
         text = decode(data, path.name, "latin-1" if legacy else None)
     except InputError:
         text = data.decode(errors="replace").replace("\0", "")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return "\n".join(line.rstrip() for line in text.splitlines())  # Fortran pads its lines
 
 
 def _require_file(path: Path) -> None:
@@ -183,7 +184,7 @@ def _captured(match: re.Match[str]) -> str:
     if (
         start < 0
         or _BEGINNING.search(text[max(start - 2, 0) : start + 1])
-        or _CONTINUATION.match(text, end)
+        or (_CONTINUATION.match(text, end) and not ("." in match[1] and text[end] == ","))
     ):
         seen = text[max(match.start() - 1, 0) : match.end() + 8].strip()
         raise ValueError(f"the pattern takes only a part of the number in {seen!r}; use (\\S+)")

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -157,12 +156,14 @@ class Runner:
     def _send(self, points: np.ndarray, rows: np.ndarray, origin: str) -> None:
         if self.asking:
             raise self._request(points[rows])
-        blocks = min(self.workers, len(rows)) if self.is_vectorized else len(rows)
-        for own in np.array_split(rows, blocks):
-            self._dispatcher.send(replace(self._ticket(points[own], origin), rows=own))
+        blocks: Any = rows[:, None]
+        if self.is_vectorized:
+            blocks = np.array_split(rows, min(self.workers, len(rows)))
+        for own in blocks:
+            self._dispatcher.send(self._ticket(points[own], origin, own))
 
-    def _ticket(self, points: np.ndarray, origin: str) -> Ticket:
-        return Ticket(points, origin, attempt=1 + self.memory.attempts[points[0].tobytes()])
+    def _ticket(self, points: np.ndarray, origin: str, rows: Any = None) -> Ticket:
+        return Ticket(points, origin, rows, 1 + self.memory.attempts[points[0].tobytes()])
 
     def _collect(self, *, everything: bool) -> list[tuple[Ticket, Evaluations]]:
         start = time.perf_counter()

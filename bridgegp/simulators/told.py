@@ -75,7 +75,7 @@ def read_status(table: Table, column: str) -> list[Status | None]:
     for index, text in enumerate(
         table.text(column) if column in table.names else [""] * len(table)
     ):
-        word = re.sub(r"[\s_-]+", "_", text.lower())
+        word = re.sub(r"[\s_-]+", "_", text.lower().rstrip("."))
         try:
             found.append(Status(_OTHER_WORDS.get(word, word)) if word else None)
         except ValueError:

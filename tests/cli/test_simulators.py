@@ -64,6 +64,23 @@ def test_a_command_of_some_inputs_resumes_and_keeps_its_runs_for_other_limit_sta
     assert not Path("b/ledger-runs").exists()
 
 
+@pytest.mark.parametrize("held", ["0", "threading.Lock()"])
+def test_a_model_file_runs_in_workers_with_what_it_imports(command, write, held, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    Path("beside_the_model.py").write_text("FACTOR = 1")
+    Path("fe.py").write_text(
+        f"import threading\nHELD = {held}\n"
+        "def g(r, s):\n    import beside_the_model\n"
+        "    return beside_the_model.FACTOR * (r - s) + (HELD is None)"
+    )
+    write("simulator: {python: 'fe.py:g'}\nmethod: {name: monte_carlo, samples: 20}")
+    command("run study.yaml execution.workers=2 out=a")
+    rows = rows_of("a/evaluations.csv")
+    assert [float(x["output"]) for x in rows] == [float(x["r"]) - float(x["s"]) for x in rows]
+    Path("beside_the_model.py").write_text("FACTOR = 2")
+    assert "beside_the_model.py had" in command("run study.yaml out=a").err
+
+
 def test_a_table_as_the_simulator(command, write):
     Path("runs.csv").write_text("S;Load\n1;1\n2;2\n3;3\n4;4\n5;5\n6;6\n")
     write("simulator: {table: runs.csv}\nlimit_states: r - Load")
@@ -187,3 +204,19 @@ def test_the_opensees_example_is_the_built_in_deck_without_shear(tmp_path, monke
     x1, x2 = np.array([3.5, 5.0, 17.0]), np.array([37.0, 30.0, 24.0])
     theirs = [model(x1=a, x2=b)["deflection"] for a, b in zip(x1, x2, strict=True)]
     assert theirs == pytest.approx(rc_deck.deflection(x1, x2, shear=False), rel=2e-3)
+
+
+def test_ask_serves_a_method_that_has_no_learner(command, write):
+    write("simulator: {manual: g}\nmethod: {name: form, starts: 1}\nout: a")
+    for _ in range(10):
+        if "wanted" not in (ended := command("ask study.yaml")).out:
+            break
+        lines = [
+            f"{row['id']},{float(row['r']) - float(row['s'])}"
+            for row in rows_of(max(Path("a").glob("points-*")))
+        ]
+        Path("results.csv").write_text("\n".join(["id,g", *lines]))
+        assert command("tell a results.csv").err == ""
+    assert ended.code == 0, ended
+    assert ended.result("a")["beta"] == pytest.approx(2, abs=1e-3)
+    assert "no interval" in ended.out

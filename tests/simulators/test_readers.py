@@ -18,6 +18,7 @@ def read(content, **where):
     [
         ("W = 1.0D+03\n", {"pattern": r"W = (\S+)"}, 1000),
         ("W: 1\r\nW: -.25E-1, done\r\n", {"pattern": "^W"}, -0.025),
+        ("W = 1.5,2.5   \n", {"pattern": r"W = ([\d.]+),\S+$"}, 1.5),
         ("W = 0.1234-100", {"pattern": "W ="}, 0.1234e-100),
         ("W = 0,0125 m", {"pattern": "W ="}, 0.0125),
         ("W = 1,250 m", {"pattern": "W =", "decimal": ","}, 1.25),
