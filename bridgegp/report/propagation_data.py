@@ -11,7 +11,6 @@ from bridgegp.sensitivity.judgement import is_optimistic
 from bridgegp.sensitivity.result import PropagationResult
 from bridgegp.sensitivity.spread import Spread
 
-TAIL = 1e-5
 _BINS = 48
 _CURVE_POINTS = 160
 
@@ -37,8 +36,8 @@ def plotted_data(
 
 def _curves(spread: Spread) -> dict[str, Any]:
     sampled, series = spread.distribution.sampled, spread.distribution.series
-    edges = np.linspace(*sampled.quantile(np.array([2e-4, 1 - 2e-4])), _BINS + 1)
-    y = np.linspace(*sampled.quantile(np.array([TAIL, 1 - TAIL])), _CURVE_POINTS)
+    lowest, low, high, highest = sampled.quantile(np.array([1e-5, 2e-4, 1 - 2e-4, 1 - 1e-5]))
+    edges, y = np.linspace(low, high, _BINS + 1), np.linspace(lowest, highest, _CURVE_POINTS)
     with np.errstate(divide="ignore", invalid="ignore"):
         heights = np.diff(sampled.cdf(edges)) / np.diff(edges)
     curves = {

@@ -27,9 +27,9 @@ def exact_moments(
     terms, weights = indices[used], coefficients[used] / std
     tables = [family.products(top) for family, top in zip(families, terms.max(0), strict=True)]
     # A multi-index is known by a random 64-bit sum, which is quicker to sort than its row.
-    codes = np.random.default_rng(0).integers(2**64, size=terms.shape[1], dtype=np.uint64)
-    keys, square = terms.astype(np.uint64) @ codes, np.zeros(len(terms))
-    own = keys
+    codes = np.frombuffer(np.random.default_rng(0).bytes(8 * terms.shape[1]), dtype=np.uint64)
+    keys = own = terms.astype(np.uint64) @ codes
+    square: np.ndarray = np.zeros(len(terms))
     first, second = np.triu_indices(len(terms))
     for start in range(0, len(first), _PAIRS):
         i, j = first[start : start + _PAIRS], second[start : start + _PAIRS]

@@ -95,8 +95,8 @@ class StagedSection:
         """The largest moment on the way from this state to ``end``, a sagging one further on."""
         path = [self]
         # Steps grow, because a peak from the concrete's tension comes soon after cracking.
-        for step in range(1, _PEAK_STEPS):
-            share = (step / _PEAK_STEPS) ** 3
+        for count in range(1, _PEAK_STEPS):
+            share = (count / _PEAK_STEPS) ** 3
             path.append(path[-1].bend_to(self.curvature.lerp(end.curvature, share)))
         states = torch.stack([section.state for section in (*path, end)])
         peak, place = states[:, 2].max(0)

@@ -47,8 +47,8 @@ class Family:
         # Multiplying by t is this matrix, so multiplying by ψi is ψi of it.
         jacobi = np.diag(a) + np.diag(b[1:], 1) + np.diag(b[1:], -1)
         rows = [np.zeros((degree + 1, size)), np.eye(degree + 1, size)]
-        for k in range(degree):
-            rows.append((rows[-1] @ jacobi - a[k] * rows[-1] - b[k] * rows[-2]) / b[k + 1])
+        for n in range(degree):
+            rows.append((rows[-1] @ jacobi - a[n] * rows[-1] - b[n] * rows[-2]) / b[n + 1])
         table = np.stack(rows[1:])
         i, j, k = np.indices(table.shape)
         # The recurrence is stable for i ≤ j, and the table is symmetric.
