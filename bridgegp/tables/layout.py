@@ -55,29 +55,37 @@ def header_cells(row: Sequence[Cell]) -> list[str]:
 def _find_header(rows: list[list[Cell]], wanted: Collection[str]) -> int | None:
     first = _first_typical(rows)
     used = {j for row in rows[first:] for j, cell in enumerate(row) if not is_blank(cell)}
-    if wanted:
-        names = [header_cells(row) for row in rows]
-        hits = [sum(bool(matching(name, row)) for name in wanted) for row in names]
-        best = hits.index(max(hits))
-        if hits[best] and (best < first or hits[best] == len(wanted)):
-            return best
+
+    def merit(index: int) -> tuple[int, int]:
+        labels = {j: cell for j, cell in enumerate(rows[index]) if is_label(cell)}
+        inside = {cell for j, cell in labels.items() if j in used or not used}
+        return len(inside), -len(labels.keys() - used)
+
+    if naming := _rows_naming(rows, wanted, first):
+        return max([i for i in naming if i < first] or naming[:1], key=merit)
     if not used:
         return max(range(len(rows)), key=lambda i: sum(not is_blank(cell) for cell in rows[i]))
-
-    def merit(index: int) -> tuple[int, int, int]:
-        labels = {j: cell for j, cell in enumerate(rows[index]) if is_label(cell)}
-        inside = {cell for j, cell in labels.items() if j in used}
-        return len(inside), -len(labels.keys() - used), index
-
     # Names such as N, m and s look like units too, so units need a row of names above them.
     named = [i for i in range(first) if not _is_units(rows[i])]
     dense = sum(not is_blank(cell) for cell in rows[first])
     for candidates in (named, range(first)):
         plausible = [i for i in candidates if 2 * merit(i)[0] >= dense + (dense == 2)]
         if plausible:
-            return max(plausible, key=merit) if candidates is named else plausible[0]
+            return max(reversed(plausible), key=merit) if candidates is named else plausible[0]
     # One name over two columns, as when the first is an index.
     return first - 1 if first and dense == 2 and is_blank(rows[first - 1][min(used)]) else None
+
+
+def _rows_naming(rows: list[list[Cell]], wanted: Collection[str], first: int) -> list[int]:
+    """The rows with most of the wanted names. Below ``first``, only a whole header counts."""
+    hits = {}
+    for index, row in enumerate(rows if wanted else ()):
+        if index < first or not any(map(is_number, row)):
+            names = header_cells(row)
+            found = sum(bool(matching(name, names)) for name in wanted)
+            if found == len(wanted) or (found and index < first):
+                hits[index] = found
+    return [index for index, found in hits.items() if found == max(hits.values())]
 
 
 def _first_typical(rows: list[list[Cell]]) -> int:

@@ -37,6 +37,7 @@ SAME = {
     "title as wide as the table": "Deck load test\n" + SPACED,
     "title": "Deck study, March\n,,\n" + CLEAN,
     "preamble": "Project,Viaduct\nSpans,3\nYear,2024\n\n" + CLEAN,
+    "a title with the names": "On span mode and load\n" + SPACED,
     "groups": "Input,Output,\n" + CLEAN,
     "units": f"{HEADER}\n(m),,[kN]\n{BODY}",
     "bare units": f"{HEADER}\nm,-,kN/m²\n{BODY}",
@@ -79,6 +80,8 @@ def test_columns_by_header_letter_or_choice(read):
     assert table.matrix(["x", "y"]).tolist() == VALUES
     assert read(CLEAN, ["load"], rest=True).names == ("load", "span", "mode")
     assert read("d,D\n1,2\n", ["D", "d"]).matrix(["D", "d"]).tolist() == [[2, 1]]
+    assert read("g,9.81\nid,g\n1,2\n3,4\n", ["g"]).numbers("g").tolist() == [2, 4]
+    assert read("1,x\n2,A\n3,y\n", ["A"]).numbers("A").tolist() == [1, 2, 3]
     assert read("N,m\n(/),(t)\n1,2\n").names == ("N", "m")
     assert read("clear span  peak load\n1  2\n").names == ("clear span", "peak load")
 
