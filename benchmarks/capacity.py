@@ -34,12 +34,12 @@ def isolators(count=8000):
     return {name: table[name] for name in COVARIATES}, table["mode"], table["shear_strain"]
 
 
-def piles(path):
+def piles(arguments):
     """Wang, Ye and Wang's pile groups; every fifth case is held out."""
-    if path is None:
+    if arguments.piles is None:
         print("pile groups: skipped, as --piles names no table")
         return
-    table = read_table(path)
+    table = read_table(arguments.piles)
     x, modes = table.matrix(table.names[1:12]), np.array(table.text("mode"))
     ductility, test = table.numbers("ductility"), table.numbers("case") % 5 == 0
     names, codes = np.unique(modes[test], return_inverse=True)
@@ -115,7 +115,7 @@ def scale(_):
         print(f"{rows:7,} rows: {', '.join(times)}; peak of the process {peak:.2f} GB")
 
 
-def verdicts(_, seeds=range(3), budget=150):
+def verdicts(arguments, budget=100):
     def four_branch(a, b):
         return min(3 + 0.1 * (a - b) ** 2 - abs(a + b) / 2**0.5, 6 / 2**0.5 - abs(a - b)) <= 0
 
@@ -126,7 +126,7 @@ def verdicts(_, seeds=range(3), budget=150):
         "plane, 5 inputs": (lambda **x: sum(x.values()) > 5, "abcde", ndtr(-(5**0.5))),
     }
     for name, (fails, names, truth) in problems.items():
-        for seed in seeds:
+        for seed in arguments.seeds:
             found, seconds = timed(
                 bg.assess,
                 bg.pass_fail(fails, failure=True),
@@ -148,10 +148,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
     parser.add_argument("--piles", type=Path, help="columns: case, 11 inputs, mode, ductility")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(3), help="of verdicts")
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", module="sklearn")
     for name in arguments.parts or PARTS:
-        PARTS[name](arguments.piles)
+        PARTS[name](arguments)
 
 
 if __name__ == "__main__":

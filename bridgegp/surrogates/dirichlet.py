@@ -94,9 +94,10 @@ def restore(settings: dict[str, Any], tensors: dict[str, Tensor]) -> DirichletMo
 
 
 def _importance(observed: Gaussian, marginals: Marginals) -> Tensor:
-    """Rows near a boundary need the inducing points most."""
-    first, second = marginals[0].topk(2, dim=0).values
-    return (-(first - second).square() / 12).exp()
+    """Rows near a boundary, or beyond it, need the inducing points most."""
+    mean, own = marginals[0], observed.values.argmax(0, keepdim=True)
+    lead = mean.gather(0, own)[0] - mean.scatter(0, own, -torch.inf).amax(0)
+    return (-lead.clamp(min=0).square() / 12).exp()
 
 
 def _leave_one_out(latent: Latent, x: Tensor, observed: Gaussian) -> Marginals:

@@ -21,10 +21,9 @@ from bridgegp.tensors import CPU, make_generator
 # A first fit on this many rows and inducing points brings the parameters near for little.
 _PILOT_ROWS, _PILOT_INDUCING = 500, 64
 _MOST_CANDIDATES = 4096
-# The search stops when a step promises less than this gain in log evidence, for each row: with
-# 2,000 rows that is one standard error of the parameters.
-_TOLERANCE, _LEAST_TOLERANCE = 2.5e-4, 0.05
+# The stiffness of the penalty on a scale beyond the largest.
 _WALL = 300.0
+_FINE = 0.05
 
 Marginals = tuple[Tensor, Tensor]
 
@@ -60,6 +59,8 @@ class Recipe:
     importance: Callable[[Any, Marginals], Tensor] | None = None
     # Rows of less importance than this say nothing about the parameters.
     negligible: float = 0.0
+    # The search ends when a step promises less than this gain in log evidence for each row.
+    tolerance: float = 2.5e-4
 
 
 def fit_latent(
@@ -96,7 +97,7 @@ class _Fit:
         prior, _ = _split(self.recipe, parameters, z.shape[1])
         points = z if inducing is None else choose_inducing(prior, z, weights, inducing)
         objective: Any = _Objective(self.recipe, z, points, self.observed.take(rows), sites)
-        minimise(objective, parameters[None], max(_TOLERANCE * len(rows), _LEAST_TOLERANCE))
+        minimise(objective, parameters[None], max(self.recipe.tolerance * len(rows), _FINE))
         if objective.best is None:
             raise InputError("No model could be fitted. Look for extreme values in the data.")
         self.used_all = inducing is None and len(rows) == len(self.z)

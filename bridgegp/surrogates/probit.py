@@ -21,7 +21,6 @@ from bridgegp.surrogates.sites import Features, Inference, Sites
 from bridgegp.surrogates.storage import State
 from bridgegp.tensors import as_tensor, normal_cdf
 
-USUAL_INDUCING = 128
 _PRIORS = ((math.log(3), 2.0), (0.0, 1.5))
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
 # Below the first, log Φ is continued as a parabola; above the second it is zero to rounding.
@@ -56,9 +55,16 @@ class ProbitGP:
         """Fit to points (n, d) and labels (n,). An earlier model ``start`` saves time."""
         points, classes, members, earlier = read_examples(x, labels, seed, start, ProbitModel)
         signs = 2 * (members[1:] if len(classes) == 2 else members).to(points) - 1
-        inducing = inducing_count(self.sparse, len(points), MOST_EXACT, USUAL_INDUCING)
+        usual = min(32 * max(points.shape[1], 4), 384)
+        inducing = inducing_count(self.sparse, len(points), MOST_EXACT, usual)
         recipe = Recipe(
-            self.kernel, self.trend, inducing, _PRIORS, importance=_importance, negligible=1e-4
+            self.kernel,
+            self.trend,
+            inducing,
+            _PRIORS,
+            importance=_importance,
+            negligible=1e-4,
+            tolerance=5e-5,  # a label says less than a value, so smaller gains count
         )
         return ProbitModel(fit_latent(points, Signs(signs), recipe, seed, earlier), classes)
 
