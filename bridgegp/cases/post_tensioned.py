@@ -80,7 +80,8 @@ def _capacity(**values: Any) -> dict[str, Any]:
     """
     tensors = [as_tensor(value, name=name) for name, value in values.items()]
     columns = aligned("The inputs", *tensors) if tensors else []
-    factor = analyse(**dict(zip(values, columns, strict=True))).load_factor
+    named: dict[str, Any] = dict(zip(values, columns, strict=True))
+    factor = analyse(**named).load_factor
     given = next((value for value in values.values() if isinstance(value, Tensor)), None)
     return {"load_factor": like(factor.reshape(columns[0].shape if columns else ()), given)}
 
