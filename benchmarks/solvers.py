@@ -4,9 +4,7 @@ python -m benchmarks.solvers [kills] [dask] [workers] [opensees]
 """
 
 import json
-import os
 import random
-import signal
 import sys
 import tempfile
 import threading
@@ -15,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+import psutil
 import torch
 
 import bridgegp as bg
@@ -36,7 +35,7 @@ def solver(folder, seconds):
 
 
 def logged(folder, event):
-    """The points and parent processes of the solvers that have started, or ended."""
+    """The points and process ids of the solvers that have started, or ended."""
     log = folder / "log"
     lines = log.read_text().splitlines() if log.exists() else []
     return [tuple(line.split()[1:]) for line in lines if line.startswith(event)]
@@ -75,18 +74,21 @@ def kills(folder):
 
 def dask(folder):
     def kill_a_worker():
-        while len(started := logged(folder, "start")) < 15:
+        while len(logged(folder, "start")) < 15:
             time.sleep(0.02)
         time.sleep(0.1)
-        # The process that started this solver is a worker of the cluster below.
-        os.kill(int(started[-1][1]), signal.SIGKILL)
+        # Between this process and its solvers stand the workers of the cluster below.
+        ours = psutil.Process().children()
+        solvers = [pid for _, pid in logged(folder, "start") if psutil.pid_exists(int(pid))]
+        next(up for up in psutil.Process(int(solvers[-1])).parents() if up in ours).kill()
+        print("A worker was killed.")
 
     threading.Thread(target=kill_a_worker, daemon=True).start()
-    result = study(folder, 1, workers=2, executor="dask")
+    result = study(folder, 2, workers=2, executor="dask")
     started = logged(folder, "start")
     lost = len({point for point, _ in started}) - int(result.evaluations.succeeded.sum())
     print(f"Dask, two workers, one killed: {result.calls} runs, converged {result.converged}")
-    print(f"  worker processes {len({pid for _, pid in started})}, starts {len(started)}")
+    print(f"  solvers started: {len(started)}")
     print(f"  runs lost {lost}, repeated {repeats(folder)}; {_against(result, PROBLEM.pf)}")
 
 

@@ -16,6 +16,7 @@ from bridgegp.reliability.differentiable import as_model
 from bridgegp.reliability.direct import estimate_directly
 from bridgegp.reliability.estimator import Estimator
 from bridgegp.reliability.limit_states import LimitStates
+from bridgegp.reliability.placement import on_device
 from bridgegp.reliability.result import Progress, ReliabilityResult
 from bridgegp.reliability.verdict import judge, target_beta
 from bridgegp.simulators.execution import Execution
@@ -85,7 +86,7 @@ def assess(
     names = limits.model_inputs(model)
     _check_limit_states(model, limits)
     with Runner(
-        model,
+        on_device(model, place),
         names,
         inputs=inputs.describe(),
         ledger=ledger,

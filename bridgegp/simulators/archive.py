@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from bridgegp.errors import InputError
-from bridgegp.simulators.calls import read_receipt
+from bridgegp.simulators.calls import finished_in
+from bridgegp.simulators.command import Command
 from bridgegp.simulators.evaluations import Status
 from bridgegp.simulators.identity import describe_model, describe_variables, differences, digest
 from bridgegp.simulators.ledger import CHOSEN, FILE, Ledger, Run
@@ -88,11 +89,11 @@ class RunFolders:
         self._count += 1
         return self.root / f"{self._count:06d}"
 
-    def recover(self, ledger: Ledger, stamp: str) -> None:
+    def recover(self, ledger: Ledger, command: Command, stamp: str) -> None:
         """Enter the runs that finished while nobody was there to commit them."""
         entered = ledger.folders()
         for folder in sorted(self.root.iterdir()):
-            if folder.name not in entered and (found := read_receipt(folder, stamp)):
+            if folder.name not in entered and (found := finished_in(folder, command, stamp)):
                 inputs, answer = found
                 outputs = {name: column.item() for name, column in answer.outputs.items()}
                 status = answer.status

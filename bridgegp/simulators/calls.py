@@ -12,12 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from bridgegp.simulators.answer import Answer, call_function
 from bridgegp.simulators.command import Command
-from bridgegp.simulators.evaluations import Status
 from bridgegp.simulators.portable import Portable
 from bridgegp.simulators.workers import Workers
 
-# Left in a command's run folder as the run ends, in case nobody is there to take the answer.
-RECEIPT = "bridgegp-call.json"
+# Says what a command's run folder is for, in case nobody is there to take the answer.
+LABEL = "bridgegp-call.json"
 FORMAT = 1
 
 
@@ -49,15 +48,16 @@ def perform(call: Call) -> Answer:
         return call_function(model, call.names, call.points)
 
 
-def read_receipt(folder: Path, stamp: str) -> tuple[dict[str, float], Answer] | None:
+def finished_in(
+    folder: Path, command: Command, stamp: str
+) -> tuple[dict[str, float], Answer] | None:
     """The inputs and the answer of the run in ``folder``, if it finished and is of this model."""
     with suppress(OSError, ValueError, KeyError, TypeError):
-        receipt = json.loads((folder / RECEIPT).read_bytes())
-        if (receipt["format"], receipt["model"]) == (FORMAT, stamp):
-            outputs = {name: np.array([float(v)]) for name, v in receipt["outputs"].items()}
-            status, seconds = Status(receipt["status"]), receipt["seconds"]
-            answer = Answer(status, seconds, outputs, receipt["message"], folder.name)
-            return receipt["inputs"], answer
+        label = json.loads((folder / LABEL).read_bytes())
+        if (label["format"], label["model"]) == (FORMAT, stamp) and (
+            answer := command.recover(folder)
+        ):
+            return label["inputs"], answer
     return None
 
 
@@ -69,21 +69,12 @@ def _run_command(command: Command, call: Call) -> Answer:
             folder.mkdir(parents=True)
             break
         # A scheduler sends a call again when its worker dies, perhaps just after it finished.
-        if (found := read_receipt(folder, call.stamp)) and found[0] == values:
+        if (found := finished_in(folder, command, call.stamp)) and found[0] == values:
             return found[1]
-    answer = command.run(values, folder, call.timeout, call.threads, call.is_wanted)
-    receipt = {
-        "format": FORMAT,
-        "model": call.stamp,
-        "inputs": values,
-        "outputs": {name: repr(column.item()) for name, column in answer.outputs.items()},
-        "status": answer.status,
-        "seconds": answer.seconds,
-        "message": answer.message,
-    }
-    with suppress(OSError):
-        (folder / RECEIPT).write_text(json.dumps(receipt, indent=1), encoding="utf-8")
-    return answer
+    with suppress(OSError):  # a full disk is reported with the solver's own files
+        label = {"format": FORMAT, "model": call.stamp, "inputs": values}
+        (folder / LABEL).write_text(json.dumps(label), encoding="utf-8")
+    return command.run(values, folder, call.timeout, call.threads, call.is_wanted)
 
 
 def _places(folder: Path) -> Iterator[Path]:

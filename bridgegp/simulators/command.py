@@ -145,12 +145,15 @@ class Command:
         arguments = self._prepare(values, folder, threads)
         start = time.perf_counter()
         status, message, outputs = self._execute(arguments, folder, timeout, threads, is_wanted)
-        if status != Status.OK:
-            if shutil.disk_usage(folder).free < _NO_ROOM_BYTES:  # which is not the point's fault
-                raise _no_room(folder, "No space left on device")
-            message = "\n".join(filter(None, [message, _last_words(folder)]))
-        columns = {name: np.array([value]) for name, value in outputs.items()}
-        return Answer(status, time.perf_counter() - start, columns, message, folder.name)
+        # A run that fails for want of room is not the point's fault.
+        if status != Status.OK and shutil.disk_usage(folder).free < _NO_ROOM_BYTES:
+            raise _no_room(folder, "No space left on device")
+        return _answer(status, message, outputs, folder, time.perf_counter() - start)
+
+    def recover(self, folder: Path) -> Answer | None:
+        """The answer of a run that ended by itself while nobody was waiting for it."""
+        code, seconds = processes.noted_exit(folder) or (-1, 0.0)
+        return None if code < 0 else _answer(*self._interpret(code, folder), folder, seconds)
 
     def _find_named_files(self) -> None:
         outputs = self._outputs
@@ -201,7 +204,9 @@ class Command:
         ):
             streams = {"stdin": stdin, "stdout": stdout, "stderr": stderr}
             try:
-                process = processes.start(arguments, threads, cwd=folder, **streams)
+                process = processes.start(
+                    processes.witnessed(arguments, folder), threads, cwd=folder, **streams
+                )
             except OSError as error:
                 return Status.CRASH, f"{arguments[0]} could not be started: {error.strerror}", {}
         try:
@@ -213,6 +218,7 @@ class Command:
             raise processes.Abandoned
         if guard.timed_out:
             return Status.TIMEOUT, f"the solver gave no answer within {timeout:g} s", {}
+        code, _ = processes.noted_exit(folder) or (code, None)
         return self._interpret(code, folder)
 
     def _interpret(self, code: int, folder: Path) -> tuple[Status, str, dict[str, float]]:
@@ -229,6 +235,15 @@ class Command:
         except (ValueError, OSError) as error:
             return Status.UNREADABLE, f"cannot read {name}: {error}", {}
         return Status.OK, "", outputs
+
+
+def _answer(
+    status: Status, message: str, outputs: dict[str, float], folder: Path, seconds: float
+) -> Answer:
+    if status != Status.OK:
+        message = "\n".join(filter(None, [message, _last_words(folder)]))
+    columns = {name: np.array([value]) for name, value in outputs.items()}
+    return Answer(status, seconds, columns, message, folder.name)
 
 
 def _words(command: Any) -> list[str]:

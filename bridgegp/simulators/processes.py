@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+EXIT_NOTE = "bridgegp-exit.txt"
 _THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "MKL_NUM_THREADS",
@@ -37,6 +38,22 @@ def start(arguments: Sequence[str], threads: int | None, **options: Any) -> subp
     process = subprocess.Popen(arguments, env=environment, start_new_session=True, **options)
     _tell_watchdog(process.pid)
     return process
+
+
+def witnessed(arguments: list[str], folder: Path) -> list[str]:
+    """Arguments that run the same program, and leave word in ``folder`` of how it ended."""
+    if os.name != "posix":
+        return arguments
+    return [*_script("witness.py"), str(folder / EXIT_NOTE), *arguments]
+
+
+def noted_exit(folder: Path) -> tuple[int, float] | None:
+    """The exit code and the seconds of a witnessed program, if it came to an end by itself."""
+    try:
+        code, seconds = (folder / EXIT_NOTE).read_text().split()
+        return int(code), float(seconds)
+    except (OSError, ValueError):
+        return None
 
 
 def end(process: subprocess.Popen) -> None:
@@ -89,6 +106,10 @@ class Guard:
                 return
 
 
+def _script(name: str) -> list[str]:
+    return [sys.executable, "-I", "-S", str(Path(__file__).with_name(name))]
+
+
 def _signal(process: subprocess.Popen, *, force: bool) -> None:
     if os.name == "posix":
         with suppress(ProcessLookupError, PermissionError):
@@ -109,7 +130,7 @@ def _tell_watchdog(number: int) -> None:
 def _watchdog(_parent: int) -> subprocess.Popen:
     """One for each process: a forked child must not rely on its parent's."""
     return subprocess.Popen(
-        [sys.executable, "-I", "-S", str(Path(__file__).with_name("watchdog.py"))],
+        _script("watchdog.py"),
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -150,7 +150,7 @@ class Runner:
         if isinstance(self.model, Command):
             folders = RunFolders(self.ledger, stack)
             if self.ledger is not None:
-                folders.recover(self.ledger, stamp)
+                folders.recover(self.ledger, self.model, stamp)
         return folders, stamp
 
     def _send(self, points: np.ndarray, rows: np.ndarray, origin: str) -> None:

@@ -102,7 +102,7 @@ with Runner(model, ["x"], ledger="a", execution=bg.Execution(workers={workers}))
             study.send_signal(number)
     eventually(lambda: all(map(has_ended, pids())))
     assert len(pids()) == 2 * workers
-    assert not list(Path().rglob("bridgegp-call.json"))  # an interrupted run is not a failed one
+    assert not list(Path().rglob("bridgegp-exit.txt"))  # an interrupted run is not a failed one
 
 
 def test_retries_are_for_bad_luck_and_each_is_on_record(solver, stored):

@@ -7,6 +7,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import bridgegp as bg
@@ -80,19 +81,27 @@ def test_quick_failures_do_not_stop_a_study_whose_slow_runs_answer():
         assert run(model, range(6), executor=executor).succeeded.sum() == 2
 
 
-def test_a_dask_cluster_that_loses_a_worker_loses_no_run(solver, stored):
+def test_a_dask_cluster_that_loses_a_worker_loses_no_run(solver, stored, eventually):
     distributed = pytest.importorskip("distributed")
-    # The solver at x = 3 kills, once, the worker of this test's own cluster that started it.
     body = """
-if x == 3 and not os.path.exists(home + "/killed"):
-    open(home + "/killed", "w").close()
-    os.kill(os.getppid(), 9)
+if x == 3 and not os.path.exists(home + "/stuck"):
+    os.symlink(str(os.getpid()), home + "/solver")
+    open(home + "/stuck", "w").close()
     time.sleep(600)
 print(x * x)
 """
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **settings) as cluster:
-        runs = run(solver(body), range(8), executor=cluster.scheduler_address)
-    assert Path("killed").exists()
+    with (
+        distributed.LocalCluster(n_workers=2, **settings) as cluster,
+        ThreadPoolExecutor(1) as background,
+    ):
+        workers = {nanny.pid for nanny in cluster.workers.values()}
+        study = background.submit(
+            run, solver(body), range(8), executor=cluster.scheduler_address, timeout=120
+        )
+        eventually(Path("stuck").exists)
+        ancestors = psutil.Process(int(Path("solver").readlink().name)).parents()
+        next(process for process in ancestors if process.pid in workers).kill()
+        runs = study.result()
     assert runs.outputs[:, 0].tolist() == [x * x for x in range(8)]
     assert stored("status") == [("ok",)] * 8
