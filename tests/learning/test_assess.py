@@ -161,3 +161,16 @@ def test_bad_input_is_refused_before_any_run(model, arguments, named):
 def test_bad_settings_are_named(settings):
     with pytest.raises(bg.InputError, match=next(iter(settings))):
         bg.ActiveLearning(**settings)
+
+
+def test_the_audit_finds_a_mechanism_that_gives_no_early_sign():
+    inputs = bg.Inputs(dict.fromkeys("abc", bg.Normal(mean=0, std=1)))
+
+    def margin(a, b, c):
+        return min(4.6 - a, 20 * (4.5 + b))
+
+    method = bg.ActiveLearning(stop="pf_stability", budget=45)
+    hidden = stats.norm.sf(4.5)
+    assert bg.assess(margin, inputs, method=method).pf < hidden
+    audited = bg.assess(margin, inputs, method=bg.ActiveLearning(budget=45))
+    assert audited.pf_interval[1] > hidden

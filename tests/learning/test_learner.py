@@ -61,3 +61,28 @@ def test_memory_levels_off():
             gc.collect()
             resident.append(psutil.Process().memory_info().rss)
     assert resident[1] - resident[0] < 40e6
+
+
+def test_a_table_of_earlier_runs_saves_new_ones():
+    problem = PROBLEMS["rp22"]
+    x1, x2 = 3 * problem.inputs.sample(16, seed=1, design="lhs").T
+    table = {"g": problem.margin(x1, x2), "x2": x2, "x1": x1}
+    result = bg.assess(problem.margin, problem.inputs, runs=table)
+    assert result.converged
+    assert result.pf == pytest.approx(problem.pf, rel=0.03)
+    assert np.array_equal(result.evaluations.inputs[:16, 0], x1)
+    assert result.calls - 16 < 10
+
+
+@pytest.mark.parametrize(
+    ("table", "named"),
+    [
+        ({"x1": [0], "g": [1]}, "no column x2"),
+        ({"x1": [0], "x2": [0]}, "no output"),
+        ({"x1": [0, np.nan], "x2": [0, 1], "g": [1, 2]}, "x1 in row 2"),
+        ({"x1": [0], "x2": [0, 1], "g": [1]}, "equal length"),
+    ],
+)
+def test_a_bad_table_of_runs_is_refused(table, named):
+    with pytest.raises(bg.InputError, match=named):
+        bg.assess(lambda x1, x2: 1 / 0, PROBLEMS["rp22"].inputs, runs=table)
