@@ -6,10 +6,9 @@ import torch
 from torch import Tensor
 
 from bridgegp.learning.belief import Belief
-from bridgegp.learning.focus import survey
 from bridgegp.learning.knowledge import Knowledge
 from bridgegp.learning.selection import REACH, select
-from bridgegp.learning.survey import Survey
+from bridgegp.learning.survey import Survey, survey
 from bridgegp.learning.unanswered import NEAR
 from bridgegp.reliability.result import reliability_index
 from bridgegp.tensors import make_generator, standard_normal, uniform
@@ -42,36 +41,40 @@ class Audit:
         self._bets: list[_Bet] = []
         self._edges: list[Tensor] = []
 
-    def points(self, latest: Survey, allowance: float, count: int, seed: int) -> Tensor:
+    def points(
+        self, latest: Survey, allowance: float, step: int, workers: int, seed: int
+    ) -> Tensor:
         """Points in standard space that still need a run; none once the surrogate has passed.
 
-        ``allowance`` is the error in Pf that does not matter, and ``count`` a step's usual size.
+        ``allowance`` is the error in Pf that does not matter, ``step`` a step's usual size, and
+        ``workers`` the runs that are made at one time.
         """
         self._settle_bets()
         generator = make_generator(seed, latest.mean.device)
         retries = self._retry_failures(latest, allowance, generator)
         if len(retries):  # until these are back, the other tests would look at the wrong map
             return retries
-        second = self._second_opinion(latest, allowance, count, seed)
+        second = self._second_opinion(latest, allowance, max(step, workers), seed)
         if len(second):
             return second
-        stress = self._stress(latest, allowance)
+        stress = self._stress(latest, allowance, workers)
         tests = torch.cat([stress, self._probe(latest, allowance, stress, generator)])
         physical = self._knowledge.space.inputs.from_standard(tests)
         self._bets += [_Bet(x[None], latest.belief) for x in physical]
         return tests
 
-    def _stress(self, latest: Survey, allowance: float) -> Tensor:
-        """A run where much that looks settled would change sign if errors were far larger."""
+    def _stress(self, latest: Survey, allowance: float, count: int) -> Tensor:
+        """Runs where much that looks settled would change sign if errors were far larger."""
         nothing = latest.population.points[:0]
         unsettled = latest.unanswered | (latest.certainty.abs() < 2)
         stressed = replace(latest, std=_STRESS * latest.std, unanswered=unsettled)
         # The mere rim of the known boundary accounts for twice the ordinary doubt.
         at_stake = stressed.misclassified - 2 * latest.misclassified
-        if at_stake <= allowance or self._stressed >= _STRESS_TESTS + self._earned:
+        count = min(count, _STRESS_TESTS + self._earned - self._stressed)
+        if at_stake <= allowance or count <= 0:
             return nothing
-        self._stressed += 1
-        return select(stressed, None, 1, nothing, self._knowledge.is_visited)
+        self._stressed += count
+        return select(stressed, None, count, nothing, self._knowledge.is_visited)
 
     def _second_opinion(self, latest: Survey, allowance: float, count: int, seed: int) -> Tensor:
         """A squared exponential kernel is sure of itself even beside a kink that it has missed."""

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from bridgegp.errors import InputError, SimulatorError
 from bridgegp.inputs.joint import Inputs
+from bridgegp.learning.acquisition import ACQUISITIONS
 from bridgegp.learning.audit import Audit
 from bridgegp.learning.briefing import UNBRIEFED, Briefing
 from bridgegp.learning.conclusion import conclude
@@ -66,6 +67,7 @@ class Learner:
         self._pending: dict[bytes, Tensor] = {}
         self._awaited: set[bytes] = set()  # the pending points that were due
         self._asked = 0
+        self._workers = method.batch  # runs at one time, as far as the calls of ``ask`` tell
         self._reviewed = 0  # runs at the last review
         self._reason: str | None = None
 
@@ -91,6 +93,8 @@ class Learner:
         wanted = room if count is not None else min(room, self._step_size(len(due)))
         if wanted > len(due):
             rows = np.concatenate([rows, self._register(self._choose(wanted - len(due)))])
+        if count is not None:
+            self._workers = max(self._workers, len(self._pending))
         if room and not self._pending:
             self._reason = "no_candidates"
         return rows
@@ -145,7 +149,10 @@ class Learner:
         neediest = max(trackers, key=lambda tracker: tracker.history[-1].misclassified)
         pending = torch.cat([self._due, *(point[None] for point in self._pending.values())])
         function = self._method.learning_function
-        return select(neediest.survey, function, count, pending, self._knowledge.is_visited)
+        # The user's own function may well prefer a point that is known to be safe.
+        is_ours = function is None or function in ACQUISITIONS.values()
+        candidates = neediest.survey if is_ours else neediest.survey.whole()
+        return select(candidates, function, count, pending, self._knowledge.is_visited)
 
     @property
     def _audited(self) -> bool:
@@ -199,10 +206,14 @@ class Learner:
 
     def _audit_points(self) -> Tensor:
         assert isinstance(self._rule, Accuracy)
-        latest = self._trackers[0].survey
+        latest = self._trackers[0].survey.whole()
         allowance = max(self._rule.tolerance * max(latest.pf, self._briefing.floor), NEGLIGIBLE)
         if isinstance(self._rule, Decided) and self._target_pf is not None:
             allowance = max(allowance, abs(latest.pf - self._target_pf) / 10)
         return self._audit.points(
-            latest, allowance, self._step_size(0), derive_seed(self._seed, 3, self._reviewed)
+            latest,
+            allowance,
+            self._step_size(0),
+            self._workers,
+            derive_seed(self._seed, 3, self._reviewed),
         )
