@@ -47,8 +47,10 @@ def invert(factor: Tensor) -> Tensor:
     """(L Lᵀ)⁻¹. For small matrices LAPACK's own routine loses to two plain ones."""
     if factor.shape[-1] > SMALL:
         return torch.cholesky_inverse(factor).mT
-    inverse = invert_lower(factor)
-    return torch.bmm(inverse.mT, inverse)
+    # From L⁻ᵀ rather than L⁻¹: in that memory order the product takes half as long.
+    identity = torch.eye(factor.shape[-1], dtype=factor.dtype, device=factor.device)
+    inverse = torch.linalg.solve_triangular(factor.mT, identity, upper=True)
+    return torch.bmm(inverse, inverse.mT)
 
 
 def least_squares(whitened: Tensor, unused: Tensor) -> tuple[Tensor, Tensor, Tensor]:

@@ -136,6 +136,15 @@ class Stationary:
             return linear, decay, 1.0
         return torch.addcmul(linear, squared, decay, value=1 / 3, out=squared), linear, 1 / 3
 
+    def anchors(self, u: Tensor) -> Tensor:
+        """The training points (m, n, d), stretched, in the form that ``correlate`` takes."""
+        norms = u.square().sum(-1, keepdim=True)
+        return torch.cat([-2 * u, norms, torch.ones_like(norms)], -1)
+
+    def correlate(self, anchors: Tensor, queries: Tensor, out: Tensor, scratch: Tensor) -> None:
+        """Fill ``out`` (n, T) for ``queries`` (d + 2, T), whose rows are u, 1 and |u|²."""
+        self.overwrite(torch.mm(anchors, queries, out=out), scratch)
+
     def overwrite(self, squared: Tensor, scratch: Tensor) -> None:
         """Turn squared distances into correlations in place, in as few passes as possible."""
         squared.clamp_(0, FARTHEST[self.name])

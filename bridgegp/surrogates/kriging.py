@@ -11,12 +11,13 @@ from bridgegp.checks import require_choice, require_count, require_positive
 from bridgegp.errors import InputError
 from bridgegp.surrogates.custom_kernel import CustomKernel
 from bridgegp.surrogates.data import location_and_scale, read_training_data
-from bridgegp.surrogates.kernels import KERNELS, Stationary
 from bridgegp.surrogates.likelihood import Objective
 from bridgegp.surrogates.model import KrigingModel
 from bridgegp.surrogates.process import Prior, Process
 from bridgegp.surrogates.search import search
+from bridgegp.surrogates.separable import BUILT_IN, built_in
 from bridgegp.surrogates.trends import Basis, Trend
+from bridgegp.tensors import resolve_device
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,8 @@ class Kriging:
     """A Gaussian process about a trend whose coefficients are uncertain too.
 
     Attributes:
-        kernel: "matern52", "matern32" or "squared_exponential", each with a length scale for
-            every input; or a GPyTorch kernel, which is given standardised inputs.
+        kernel: "matern52", "matern32", "squared_exponential" or "product_matern52", each with a
+            length scale for every input; or a GPyTorch kernel, which is given standardised inputs.
         trend: A polynomial degree, lowered while there are fewer than two points a term;
             None for a zero mean; or an object with ``basis(x)``, (..., n, d) to (..., n, p).
         likelihood: "restricted", which allows for the estimated trend, or "maximum".
@@ -41,7 +42,7 @@ class Kriging:
 
     def __post_init__(self) -> None:
         if not isinstance(self.kernel, Kernel):
-            require_choice("kernel", self.kernel, KERNELS)
+            require_choice("kernel", self.kernel, BUILT_IN)
         elif self.kernel.batch_shape:
             raise InputError(
                 f"kernel must have no batch shape, got {tuple(self.kernel.batch_shape)}. "
@@ -63,6 +64,7 @@ class Kriging:
         seed: int = 0,
         start: KrigingModel | None = None,
         restart: bool = False,
+        device: str | torch.device | None = None,
     ) -> KrigingModel:
         """Fit one independent process to each column of ``y``, as one batch.
 
@@ -72,9 +74,11 @@ class Kriging:
             seed: Chooses the restarts.
             start: An earlier model. One local search then starts from its hyperparameters.
             restart: With ``start``, run the restarts as well and keep the best.
+            device: "cpu", "cuda", "cuda:n" or "auto". By default, where ``x`` is.
         """
         require_count("seed", seed, minimum=0)
-        points, values, single = read_training_data(x, y, least=2)
+        place = None if device is None else resolve_device(device)
+        points, values, single = read_training_data(x, y, least=2, device=place)
         x_offset, x_scale = location_and_scale(points, dim=-2)
         y_offset, y_scale = self._response_scaling(values)
         z = (points - x_offset) / x_scale
@@ -117,7 +121,7 @@ class Kriging:
     ) -> Objective:
         kernel = self.kernel
         return Objective(
-            Stationary(kernel) if isinstance(kernel, str) else CustomKernel(kernel, z),
+            built_in(kernel) if isinstance(kernel, str) else CustomKernel(kernel, z),
             z,
             torch.cat([terms, response], dim=-1),
             trend.unused,

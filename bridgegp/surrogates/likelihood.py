@@ -27,7 +27,7 @@ LEAST_VARIANCE = 1e-24
 NOISE_SPREAD = 3.0
 TYPICAL_NOISE = math.log(0.03)
 # Matrix entries evaluated at once: more would leave the cache of a CPU.
-ENTRIES = {"cpu": 2**16}
+ENTRIES = {"cpu": 2**17}
 MOST_ENTRIES = 2**26
 
 

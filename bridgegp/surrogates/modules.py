@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 from gpytorch.constraints import Positive
-from gpytorch.kernels import Kernel, MaternKernel, RBFKernel, ScaleKernel
+from gpytorch.kernels import Kernel, MaternKernel, ProductKernel, RBFKernel, ScaleKernel
 from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.means import Mean
 from torch import Tensor
@@ -13,6 +13,7 @@ from torch import Tensor
 from bridgegp.surrogates.custom_kernel import CustomKernel
 from bridgegp.surrogates.kernels import Stationary
 from bridgegp.surrogates.process import Process
+from bridgegp.surrogates.separable import Separable
 
 SMOOTHNESS = {"matern52": 2.5, "matern32": 1.5}
 
@@ -67,15 +68,29 @@ def _kernel(process: Process, batch: torch.Size) -> Kernel:
     if isinstance(correlation, CustomKernel):
         return StandardisedKernel(process, correlation, batch)
     assert isinstance(correlation, Stationary)
-    family: Callable[..., Kernel] = MaternKernel if correlation.name in SMOOTHNESS else RBFKernel
-    smoothness = [SMOOTHNESS[correlation.name]] if correlation.name in SMOOTHNESS else []
-    inputs = process.x.shape[-1]
-    base = family(
-        *smoothness, ard_num_dims=inputs, batch_shape=batch, lengthscale_constraint=_positive()
-    )
-    _set(base, "lengthscale", prior.parameters.exp() * prior.x_scale.squeeze(-2))
+    lengths = prior.parameters.exp() * prior.x_scale.squeeze(-2)
+    if isinstance(correlation, Separable):
+        columns = enumerate(lengths.split(1, -1))
+        base = ProductKernel(*(_radial(correlation.name, one, batch, [k]) for k, one in columns))
+    else:
+        base = _radial(correlation.name, lengths, batch)
     kernel = ScaleKernel(base, batch_shape=batch, outputscale_constraint=_positive())
     _set(kernel, "outputscale", prior.std.square())
+    return kernel
+
+
+def _radial(
+    name: str, lengths: Tensor, batch: torch.Size, inputs: list[int] | None = None
+) -> Kernel:
+    family: Callable[..., Kernel] = MaternKernel if name in SMOOTHNESS else RBFKernel
+    kernel = family(
+        *([SMOOTHNESS[name]] if name in SMOOTHNESS else []),
+        ard_num_dims=lengths.shape[-1],
+        batch_shape=batch,
+        active_dims=inputs,
+        lengthscale_constraint=_positive(),
+    )
+    _set(kernel, "lengthscale", lengths)
     return kernel
 
 

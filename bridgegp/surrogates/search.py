@@ -1,9 +1,12 @@
 """Hyperparameter search: many local searches as one batch, and the choice of their starts."""
 
+from functools import partial
+
 import torch
 from torch import Tensor
 
 from bridgegp.surrogates.likelihood import Objective
+from bridgegp.surrogates.threads import in_threads
 from bridgegp.tensors import CPU, make_generator, standard_normal
 
 # Tolerances are on the gain in log likelihood that the next step promises. A gain of 0.5 is
@@ -14,6 +17,8 @@ MOST_STEPS = 100
 LONGEST_STEP = 2.0
 SCREENING_POINTS = 120
 SCREENING_POINTS_PER_UNKNOWN = 4
+# Matrix entries, over all its searches, that make a share of a batch worth a thread.
+ENTRIES_PER_THREAD = 2**16
 
 
 def minimise(objective: Objective, start: Tensor, tolerance: float) -> tuple[Tensor, Tensor]:
@@ -77,6 +82,21 @@ def _secant_update(curvature: Tensor, step: Tensor, change: Tensor) -> Tensor:
 
 def search(objective: Objective, restarts: int | None, seed: int, warm: Tensor | None) -> Tensor:
     """The best parameters found, (m, k). With ``restarts`` None, only ``warm`` is refined."""
+    members, points, _ = objective.z.shape
+    entries = members * points**2 * (1 + (restarts or 0))
+    threads = min(torch.get_num_threads(), members, entries // ENTRIES_PER_THREAD)
+    if threads < 2 or not (objective.z.is_cpu and objective.has_curvature):
+        return _search(objective, restarts, seed, warm)
+    # torch factorises the matrices of a batch one after another, so the members are shared out.
+    parts = [slice(members * i // threads, members * (i + 1) // threads) for i in range(threads)]
+    jobs = [
+        partial(_search, objective.take(part), restarts, seed, None if warm is None else warm[part])
+        for part in parts
+    ]
+    return torch.cat(in_threads(jobs))
+
+
+def _search(objective: Objective, restarts: int | None, seed: int, warm: Tensor | None) -> Tensor:
     starts = [] if warm is None else [warm]
     if restarts is not None:
         starts.append(_screen(objective, restarts, seed))

@@ -13,6 +13,7 @@ from bridgegp.errors import InputError
 from bridgegp.surrogates.custom_kernel import CustomKernel
 from bridgegp.surrogates.kernels import Stationary
 from bridgegp.surrogates.process import Prior, Process
+from bridgegp.surrogates.separable import built_in
 from bridgegp.surrogates.storage import State, is_storable
 from bridgegp.surrogates.stored_kernels import build_kernel, describe_kernel
 from bridgegp.surrogates.trends import Basis, Trend
@@ -58,7 +59,7 @@ def restore_process(
     arguments, z = dict(settings["kriging"]), tensors["z"]
     correlation: Stationary | CustomKernel
     if isinstance(arguments["kernel"], str):
-        correlation = Stationary(arguments["kernel"])
+        correlation = built_in(arguments["kernel"])
     else:
         arguments["kernel"] = build_kernel(arguments["kernel"], z)
         correlation = CustomKernel(arguments["kernel"], z.flatten(end_dim=-3))

@@ -8,7 +8,6 @@ with the mean and the trend's part. Two buffers of n × T are all the memory tha
 import math
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -17,6 +16,7 @@ from torch import Tensor
 
 from bridgegp.surrogates.kernels import Stationary
 from bridgegp.surrogates.process import VARIANCE_FLOOR, Process
+from bridgegp.surrogates.threads import in_threads
 from bridgegp.surrogates.trends import Basis, evaluate_terms
 
 # Entries of one buffer for each CPU thread (two buffers fit a 1 MB cache), and on other devices.
@@ -46,7 +46,7 @@ class _Member:
     offset: Tensor  # (1, d)
     scale: Tensor  # (1, d), to standardised points
     stretch: Tensor  # (d, 1), from there to the points u between which distances are taken
-    anchors: Tensor  # (n, d + 2): −2u, |u|², 1
+    anchors: Tensor  # the training points, as the kernel wants them
     rows: Tensor  # (n + p + 1, n): L⁻¹, −QᵀL⁻¹, the weights
     bands: list[tuple[Tensor, int, int]]  # the non-zero part of rows first to last
     trend_rows: Tensor  # (p + 1, p): T⁻ᵀ and the coefficients, for the raw terms
@@ -94,7 +94,7 @@ class TiledPredictor:
         firsts = range(0, x.shape[-2], slab)
         jobs = deque(product(range(len(self.members)), firsts))
         if threads > 1 and out[0].numel() >= SLABS_PER_THREAD * threads * slab:
-            _in_threads(lambda: self._work(jobs, x, out, width, slab), threads)
+            in_threads([lambda: self._work(jobs, x, out, width, slab)] * threads)
         else:
             self._work(jobs, x, out, min(width * threads, x.shape[-2]), slab)
         torch.addcmul(prior.y_offset, out[0], prior.y_scale, out=out[0])
@@ -115,25 +115,6 @@ class TiledPredictor:
             points = x[index if len(x) > 1 else 0, first : first + slab]
             worker = _Worker(self.members[index], self.kernel, buffers)
             worker.fill(points, self.process.prior.trend.terms, out[:, index, first : first + slab])
-
-
-def _in_threads(work: Callable[[], None], threads: int) -> None:
-    """Run ``work`` in each of several threads, so that each keeps its tiles in its own cache."""
-
-    def alone() -> None:
-        # The count is per thread, but it also becomes the default of threads yet to start.
-        # Reading it first spends this thread's own default, and the last line restores it.
-        torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            with torch.inference_mode():
-                work()
-        finally:
-            torch.set_num_threads(threads)
-
-    with ThreadPoolExecutor(threads) as pool:
-        for future in [pool.submit(alone) for _ in range(threads)]:
-            future.result()
 
 
 class _Worker:
@@ -169,7 +150,7 @@ class _Worker:
         anchors, weights, transposed = self.member.anchors, self.member.rows[-1], cross.T
 
         def run(queries: Tensor, trend: Tensor, mean: Tensor) -> None:
-            self.kernel.overwrite(torch.mm(anchors, queries, out=cross), scratch)
+            self.kernel.correlate(anchors, queries, cross, scratch)
             torch.addmv(trend[-1], transposed, weights, out=mean)
 
         return run
@@ -181,7 +162,7 @@ class _Worker:
         tail, mean_row, squares = result[points:], result[-1], result[:-1].T
 
         def run(queries: Tensor, trend: Tensor, mean: Tensor, variance: Tensor) -> None:
-            self.kernel.overwrite(torch.mm(member.anchors, queries, out=cross), scratch)
+            self.kernel.correlate(member.anchors, queries, cross, scratch)
             for rows, correlations, band in bands:
                 torch.mm(rows, correlations, out=band)
             tail.add_(trend)
@@ -195,8 +176,7 @@ def _lay_out(process: Process, kernel: Stationary) -> list[_Member]:
     prior, points = process.prior, process.y.shape[-1]
     stretch = kernel.inverse_lengths(prior.parameters)
     u = process.z * stretch
-    norms = u.square().sum(-1, keepdim=True)
-    anchors = torch.cat([-2 * u, norms, torch.ones_like(norms)], -1)
+    anchors = kernel.anchors(u)
     trend_part = -process.orthonormal.mT @ process.inverse
     rows = torch.cat([process.inverse, trend_part, process.weights.mT], -2)
     trend_rows = (prior.trend.mixing @ torch.cat([process.trend_root, process.coefficients], -1)).mT

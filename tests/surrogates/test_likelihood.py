@@ -9,10 +9,10 @@ from scipy.stats import multivariate_normal
 from sklearn.gaussian_process.kernels import Matern
 
 from bridgegp.surrogates.custom_kernel import CustomKernel
-from bridgegp.surrogates.kernels import KERNELS, Stationary
 from bridgegp.surrogates.kriging import Kriging
 from bridgegp.surrogates.likelihood import Objective
 from bridgegp.surrogates.search import FINE, minimise, search
+from bridgegp.surrogates.separable import BUILT_IN, built_in
 from bridgegp.surrogates.trends import Trend
 
 
@@ -20,7 +20,7 @@ def make_objective(x, y, kernel="matern52", restricted=True, noise=False):
     z, response = torch.tensor(x)[None], torch.tensor(y)[None, :, None]
     trend = Trend.bind(1, z, z)
     return Objective(
-        Stationary(kernel) if isinstance(kernel, str) else CustomKernel(kernel, z),
+        built_in(kernel) if isinstance(kernel, str) else CustomKernel(kernel, z),
         z,
         torch.cat([trend(z, z), response], -1),
         trend.unused,
@@ -30,7 +30,7 @@ def make_objective(x, y, kernel="matern52", restricted=True, noise=False):
     )
 
 
-@pytest.mark.parametrize("kernel", [*KERNELS, RQKernel(ard_num_dims=3)])
+@pytest.mark.parametrize("kernel", [*BUILT_IN, RQKernel(ard_num_dims=3)])
 @pytest.mark.parametrize("restricted", [True, False])
 @pytest.mark.parametrize("noise", [False, True, 0.1])
 def test_gradients_match_differences(sample, kernel, restricted, noise):
@@ -68,6 +68,23 @@ def test_the_search_ends_where_scipy_does(sample, count):
 
     reference = minimize(evaluate, objective.centre()[0].numpy(), jac=True, method="L-BFGS-B")
     assert objective(search(objective, 4, 0, None))[0].item() < reference.fun + 0.05
+
+
+@pytest.mark.parametrize("noise", [False, 0.1])
+def test_threads_share_a_batch_without_changing_it(sample, noise):
+    x, y = sample(70, 3)
+    y = y[:, None] + np.sin(x[:, :1] * np.arange(1, 10) / 3)
+    settings, original = Kriging(noise=noise), torch.get_num_threads()
+    expected = settings.fit(x, y)
+    torch.set_num_threads(3)
+    try:
+        shared = settings.fit(x, y)
+        again = settings.fit(x, y, start=shared, restart=True)
+        assert torch.get_num_threads() == 3
+    finally:
+        torch.set_num_threads(original)
+    assert_allclose(shared.length_scales, expected.length_scales, rtol=1e-5)
+    assert_allclose(again.log_likelihood, expected.log_likelihood, atol=0.05)
 
 
 def test_restarts_leave_a_poor_optimum():
