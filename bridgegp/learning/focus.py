@@ -1,13 +1,13 @@
 """Keeps a population of candidates on the regions that fail or may fail, however rare they are."""
 
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
 
 from bridgegp.learning.belief import Belief
-from bridgegp.learning.survey import Survey
+from bridgegp.learning.pool import Pool
+from bridgegp.learning.survey import Survey, Unanswered, survey
 from bridgegp.reliability.adaptive import safeguarded
 from bridgegp.reliability.estimator import Population, effective_size
 from bridgegp.reliability.mixture import Mixture
@@ -19,13 +19,6 @@ _SIZE = 2**13
 _SCOUTS = 1500
 _LOST = 100  # an effective size under which the proposal has lost its target
 _HEALTHY = 400
-
-Unanswered = Callable[[Tensor], Tensor]
-
-
-def survey(belief: Belief, population: Population, unanswered: Unanswered, seed: int) -> Survey:
-    mean, std = belief.predict(population.points)
-    return Survey(belief, population, mean, std, unanswered(population.points), seed)
 
 
 class AdaptiveFocus:
@@ -79,20 +72,22 @@ class ClassicalFocus:
         self._estimator = estimator
         self._seed = seed
         self.sampling_interval: tuple[float, float] | None = None
-        self._population: Population | None = None
+        self._pool: Pool | None = None
 
     def survey(
         self, belief: Belief, unanswered: Unanswered, seed: int, *, thorough: bool = False
     ) -> Survey:
         dimension, device = belief.inputs.dimension, belief.inflation.device
         if isinstance(self._estimator, SubsetSimulation):
-            estimate, self._population = self._estimator.explore(
+            estimate, population = self._estimator.explore(
                 belief.mean, dimension, seed=self._seed, device=device
             )
             self.sampling_interval = estimate.pf_interval
-        elif self._population is None:
-            self._population = self._estimator.population(dimension, seed=self._seed, device=device)
-        return survey(belief, self._population, unanswered, seed)
+            return survey(belief, population, unanswered, seed)
+        if self._pool is None:
+            population = self._estimator.population(dimension, seed=self._seed, device=device)
+            self._pool = Pool(population, belief.inputs)
+        return self._pool.survey(belief, unanswered, seed)
 
 
 def _stretched_scouts(belief: Belief, stretch: Tensor, seed: int) -> Population:

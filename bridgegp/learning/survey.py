@@ -1,6 +1,7 @@
 """The surrogate's verdict on a population: Pf, and how wrong that could be."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,8 @@ from bridgegp.tensors import make_generator, standard_normal
 _WITNESSES = 160
 _PATHS = 400
 
+Unanswered = Callable[[Tensor], Tensor]
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -25,6 +28,14 @@ class Survey:
     std: Tensor
     unanswered: Tensor  # the points where the model is expected to give no answer
     seed: int
+
+    def whole(self) -> "Survey":
+        """This survey with any points that it left out because they are safe."""
+        return self
+
+    @property
+    def typical_margin(self) -> float:
+        return float(self.mean.abs().mean())
 
     @cached_property
     def certainty(self) -> Tensor:
@@ -99,3 +110,8 @@ class Survey:
         lower -= self.population.probability(self.unanswered & failing)
         upper += self.population.probability(self.unanswered & ~failing)
         return max(0.0, lower), min(1.0, upper)
+
+
+def survey(belief: Belief, population: Population, unanswered: Unanswered, seed: int) -> Survey:
+    mean, std = belief.predict(population.points)
+    return Survey(belief, population, mean, std, unanswered(population.points), seed)

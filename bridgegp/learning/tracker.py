@@ -5,9 +5,9 @@ from dataclasses import replace
 from bridgegp.learning.acquisition import ExpectedFeasibility
 from bridgegp.learning.belief import Belief
 from bridgegp.learning.briefing import UNBRIEFED, Briefing
-from bridgegp.learning.focus import AdaptiveFocus, ClassicalFocus, Unanswered
+from bridgegp.learning.focus import AdaptiveFocus, ClassicalFocus
 from bridgegp.learning.stopping import Step
-from bridgegp.learning.survey import Survey
+from bridgegp.learning.survey import Survey, Unanswered
 from bridgegp.reliability.adaptive import AdaptiveSampling
 from bridgegp.reliability.monte_carlo import MonteCarlo, binomial_interval
 from bridgegp.reliability.result import Estimate
@@ -64,7 +64,7 @@ class Tracker:
             surrogate_error=max(survey.surrogate_error) / scale,
             misclassified=survey.misclassified / scale,
             min_u=float(survey.certainty.abs().masked_fill(~answered, 1e100).min()),
-            max_eff=float(eff.max() / survey.mean.abs().mean().clamp(min=1e-300)),
+            max_eff=float(eff.max()) / max(survey.typical_margin, 1e-300),
             pf_bounds=(max(survey.pf_at(2), floor), max(survey.pf_at(-2), floor)),
             target_pf=self._target_pf,
         )
