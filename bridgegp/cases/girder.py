@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 import bridgegp as bg
+from bridgegp.reliability.placement import takes_tensors
 from bridgegp.structures.batches import aligned, require
 from bridgegp.structures.materials import Material, NonlinearConcrete, Steel
 from bridgegp.structures.sections import Fibres
@@ -73,6 +74,7 @@ def in_service(fc: Tensor, fct: Tensor, e: Tensor, gf: Tensor, loss: Tensor) -> 
     return section.carry(_midspan(_weight(BOX + TOPPING) + SURFACING))
 
 
+@takes_tensors
 @bg.vectorized
 def resistances(fc: Any, fct: Any, E: Any, Gf: Any, loss: Any) -> dict[str, Any]:
     """The vehicle load on one girder, in kN, at each limit state; NaN if it was not found."""

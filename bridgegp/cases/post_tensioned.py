@@ -13,6 +13,7 @@ from torch import Tensor
 
 import bridgegp as bg
 from bridgegp.cases.post_tensioned_bridge import LENGTH, Bridge, frame
+from bridgegp.reliability.placement import takes_tensors
 from bridgegp.structures.batches import aligned
 from bridgegp.structures.collapse import Collapse, collapse
 from bridgegp.tensors import as_tensor, like, to_numpy
@@ -96,7 +97,7 @@ vars(_capacity).update(
     )
 )
 _capacity.__name__ = _capacity.__qualname__ = "capacity"
-capacity = bg.vectorized(_capacity)
+capacity = takes_tensors(bg.vectorized(_capacity))
 
 
 @bg.vectorized

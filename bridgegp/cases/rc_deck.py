@@ -10,6 +10,7 @@ from typing import Any
 from torch import Tensor
 
 import bridgegp as bg
+from bridgegp.reliability.placement import takes_tensors
 from bridgegp.structures.batches import aligned, require
 from bridgegp.structures.beam import Beam
 from bridgegp.structures.loads import LineLoad, Load, PointLoad
@@ -69,12 +70,14 @@ def _margin(x1: Any, x2: Any, *, shear: bool) -> Any:
     return like(as_tensor(x1, device), largest) / SPAN_TO_DEFLECTION - largest
 
 
+@takes_tensors
 @bg.vectorized
 def margin(x1: Any, x2: Any) -> Any:
     """The limit state: the allowed deflection x1/400 less the largest one, in metres."""
     return _margin(x1, x2, shear=True)
 
 
+@takes_tensors
 @bg.vectorized
 def margin_without_shear(x1: Any, x2: Any) -> Any:
     """The same limit state for an Euler-Bernoulli beam."""

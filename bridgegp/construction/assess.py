@@ -25,6 +25,7 @@ from bridgegp.learning.driver import drive
 from bridgegp.learning.method import ActiveLearning
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.monte_carlo import MonteCarlo
+from bridgegp.reliability.placement import on_device
 from bridgegp.reliability.result import Estimate, ReliabilityResult
 from bridgegp.reliability.subset import SubsetSimulation
 from bridgegp.reliability.verdict import target_beta
@@ -88,7 +89,7 @@ def assess_errors(
     plan, report = Plan(trees), _reporter(trees, progress)
     _check_limit_states(model, limits)
     with Runner(
-        model,
+        on_device(model, place),
         names,
         inputs=inputs.describe(),
         ledger=ledger,

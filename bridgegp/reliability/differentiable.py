@@ -37,8 +37,6 @@ def differentiable(function: Callable[..., Any]) -> Differentiable:
 
 def as_model(model: Any, inputs: Inputs, device: torch.device) -> Any:
     """A fitted surrogate as the model that is its mean. Any other model stays what it is."""
-    if isinstance(model, Differentiable):
-        return Differentiable(model.function, device, model.is_surrogate)
     if not (hasattr(model, "predict_mean") or hasattr(model, "latent_mean")):
         return model
     # ``result.surrogate`` knows its inputs by name; a bare Kriging model has only their order.

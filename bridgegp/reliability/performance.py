@@ -18,6 +18,7 @@ from bridgegp.reliability.estimator import Margin
 from bridgegp.reliability.inverse import find_performance_point
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.naming import name_point
+from bridgegp.reliability.placement import on_device
 from bridgegp.reliability.probe import STEP
 from bridgegp.reliability.result import point_table
 from bridgegp.reliability.search import REASONS, SAME_POINT, SearchResult
@@ -96,7 +97,7 @@ def inverse_form(
             raise InputError("solve_for must name a constant, but all the inputs are random.")
         require_choice("solve_for", solve_for, constants)
     place = resolve_device(device)
-    model = as_model(model, inputs, place)
+    model = on_device(as_model(model, inputs, place), place)
     limits = LimitStates(inputs.names, limit_states or {})
     names, described = limits.model_inputs(model), inputs.describe()
     with Runner(model, names, inputs=described, ledger=ledger, execution=execution) as runner:

@@ -12,6 +12,7 @@ import torch
 from bridgegp.checks import require_choice, require_count
 from bridgegp.errors import BridgegpWarning, InputError, SimulatorError
 from bridgegp.inputs.joint import Inputs
+from bridgegp.reliability.placement import on_device
 from bridgegp.sensitivity.estimates import Estimates
 from bridgegp.sensitivity.from_chaos import chaos_estimates
 from bridgegp.sensitivity.judgement import failure_note, judge
@@ -70,6 +71,7 @@ def propagate(
         # The seed that made the runs at hand would put the new ones on top of them.
         stream = seed if given is None else derive_seed(seed, 2, len(given))
         points = inputs.sample(missing, seed=stream, design=design)
+        model = on_device(model, place)
         with Runner(
             model, inputs.names, inputs=inputs.describe(), ledger=ledger, execution=execution
         ) as runner:
