@@ -1,5 +1,6 @@
 """The first-order methods, and the optimum that ignores uncertainty."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -24,8 +25,8 @@ _MESSAGES = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Deterministic:
-    """The cheapest design whose margins are 0 or more with every input at its mean.
+class Classical(ABC):
+    """A method that runs a local optimiser on the model itself.
 
     Attributes:
         tolerance: The change in cost, as a share of it, at which the optimiser stops.
@@ -33,7 +34,7 @@ class Deterministic:
         step: Of finite differences, as a share of each design variable's range.
     """
 
-    name: ClassVar[str] = "deterministic"
+    name: ClassVar[str]
     tolerance: float = 1e-6
     iterations: int = 200
     step: float = 1e-4
@@ -43,8 +44,8 @@ class Deterministic:
         require_count("iterations", self.iterations)
         require_fraction("step", self.step)
 
-    def solve(self, runs: Runs, record: Record) -> Found:
-        return self._descend(runs, AtPoints(runs, self.step), record)
+    @abstractmethod
+    def solve(self, runs: Runs, record: Record) -> Found: ...
 
     def _descend(
         self, runs: Runs, measures: Measures, record: Record, start: np.ndarray | None = None
@@ -57,7 +58,17 @@ class Deterministic:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RIA(Deterministic):
+class Deterministic(Classical):
+    """The cheapest design whose margins are 0 or more with every input at its mean."""
+
+    name: ClassVar[str] = "deterministic"
+
+    def solve(self, runs: Runs, record: Record) -> Found:
+        return self._descend(runs, AtPoints(runs, self.step), record)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RIA(Classical):
     """The reliability index approach: FORM for every design that the optimiser tries."""
 
     name: ClassVar[str] = "ria"
@@ -68,7 +79,7 @@ class RIA(Deterministic):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PMA(Deterministic):
+class PMA(Classical):
     """The performance measure approach: inverse FORM for every design that the optimiser tries.
 
     ``rule`` is the mean value rule of inverse FORM: "hybrid", "advanced" or "conjugate".

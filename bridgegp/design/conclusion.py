@@ -36,8 +36,8 @@ def conclude(runs: Runs, checked: Checked, on_model: bool) -> dict[str, Any]:
     sentences = [found.message, _how_checked(on_model, check_calls), *_findings(states, broken)]
     if failed := runs.failed_calls:
         sentences.append(
-            f"{failed:,} of the runs gave no answer. The design keeps away from them, and the "
-            "intervals allow for the inputs around them to fail."
+            f"{failed:,} of the runs gave no answer. Where the check met such runs, its "
+            "intervals allow for them to be failures."
         )
     return {
         "design": variables.named(found.design),

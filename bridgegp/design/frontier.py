@@ -48,7 +48,7 @@ class Frontier:
         """One rough cycle from the last design, and a look from ``hints`` and other starts."""
         last = self._best
         design = last.design if last else self._problem.variables.start
-        best = self._cycle(outlook, design, last and last.tails, ROUGH, _REACH)
+        best = self._cycle(outlook, design, last.tails if last else None, ROUGH, _REACH)
         far = [hint for hint in hints if np.abs(hint - best.design).max(initial=0) > _ELSEWHERE]
         for start in (*far, *self._promising(outlook, best.tails, seed, starts)):
             rival = self._solve(outlook, best.tails, start, _REACH, _TOLERANCE[ROUGH])

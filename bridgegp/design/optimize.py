@@ -10,7 +10,7 @@ import numpy as np
 from bridgegp.checks import require_count
 from bridgegp.design.active import ActiveDesign
 from bridgegp.design.check import check_on_model
-from bridgegp.design.classical import PMA, Deterministic, Record
+from bridgegp.design.classical import PMA, Classical, Record
 from bridgegp.design.conclusion import conclude
 from bridgegp.design.learner import Checked, Search
 from bridgegp.design.plans import Plan, follow
@@ -37,7 +37,7 @@ def optimize(
     target: float | str | Mapping[str, float | str],
     constraints: Mapping[str, Callable[..., float]] | None = None,
     limit_states: Mapping[str, Callable[..., Any]] | None = None,
-    method: ActiveDesign | Deterministic | None = None,
+    method: ActiveDesign | Classical | None = None,
     check: Estimator | None = None,
     seed: int = 0,
     device: str = "cpu",
@@ -103,21 +103,21 @@ def optimize(
 def _check_arguments(inputs: Any, method: Any, check: Any, seed: int) -> None:
     if not isinstance(inputs, Inputs):
         raise InputError(f"inputs must be Inputs({{name: law, ...}}), got {inputs!r}.")
-    if not isinstance(method, ActiveDesign | Deterministic):
+    if not isinstance(method, ActiveDesign | Classical):
         raise InputError(f"method must be such as ActiveDesign() or SORA(), got {method!r}.")
     if check is not None and (isinstance(check, type) or not isinstance(check, Estimator)):
         raise InputError(f"check must be such as SubsetSimulation() or None, got {check!r}.")
     require_count("seed", seed, minimum=0)
 
 
-def _suited(method: ActiveDesign | Deterministic, problem: Problem) -> ActiveDesign | Deterministic:
+def _suited(method: ActiveDesign | Classical, problem: Problem) -> ActiveDesign | Classical:
     """A model that takes nothing that varies is run once, and there is nothing to learn."""
     varies = problem.model_is_random or set(problem.variables.free) & set(problem.model_names)
     return PMA() if isinstance(method, ActiveDesign) and not varies else method
 
 
 def _solve(
-    method: ActiveDesign | Deterministic,
+    method: ActiveDesign | Classical,
     runs: Runs,
     check: Estimator | None,
     seed: int,

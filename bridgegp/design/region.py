@@ -46,7 +46,7 @@ def feasible_region(problem: Problem, result: DesignResult) -> dict[str, object]
     }
     return {
         "names": list(variables.free[:2]),
-        "axes": [np.linspace(*ends[:, column], _SIDE).tolist() for column in (0, 1)],
+        "axes": np.linspace(ends[0, :2], ends[1, :2], _SIDE).T.tolist(),
         **{name: grid.reshape(_SIDE, _SIDE).tolist() for name, grid in grids.items()},
     }
 

@@ -61,11 +61,12 @@ class Study:
         return rows[[int((std / std.mean(0)).nan_to_num().sum(1).argmax())]]
 
     def choose(self, design: np.ndarray, index: int, points: Tensor, count: int) -> np.ndarray:
-        """Up to ``count`` runs among ``points`` that tell the most about a margin at all of them."""
+        """Up to ``count`` runs among ``points`` that tell most about a margin at them all."""
         belief = self.belief
         x = self.problem.variables.physical(design[None], points)[0]
         rows = x[:, self.problem.model_columns]
-        covariance, barred, chosen = belief.covariance(x, index), belief.is_visited(rows), []
+        covariance, barred = belief.covariance(x, index), belief.is_visited(rows)
+        chosen: list[int] = []
         while len(chosen) < count and not barred.all():
             std = covariance.diagonal().clamp(min=1e-300).sqrt()
             shared = (covariance / std / std[:, None]).square().clamp(max=1)

@@ -67,11 +67,11 @@ def test_a_spent_budget_is_not_convergence(bar):
 
 
 def test_the_design_keeps_away_from_failed_runs(ladder):
-    def fragile(a, b):
-        return {"capacity": math.nan if a < 1 else a + b}
+    def fragile(a):
+        return {"capacity": math.nan if a < 1 else a + 0.5}
 
     result = ladder.solve(
-        model=fragile, design={"a": (0, 2), "b": 0.5}, method=bg.ActiveDesign(tolerance=0.03)
+        model=fragile, design={"a": (0, 2), "b": 0.5}, method=bg.ActiveDesign(tolerance=0.05)
     )
     assert 1 <= result.design["a"] < 1.1
     assert result.verdict == "met"

@@ -108,11 +108,11 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
         rows.append((name, f"{numbers.quantity(value, 5):<10} {note}".rstrip()))
     for name, state in result["limit_states"].items():
         words = (
-            f"{numbers.beta(state['pf']):<10} 95 % interval "
+            f"β = {numbers.beta(state['pf']):<6} 95 % interval "
             f"{numbers.beta_range(state['pf_interval'])}; target {state['target_beta']:g} "
             f"{state['verdict']}{'; active' * state['active']}"
         )
-        rows.append((f"β of {name}", words))
+        rows.append((name, words))
     if active := result["active_constraints"]:
         rows.append(("Active constraints", ", ".join(active)))
     check = f"{result['check_calls']:,} of them for the check, on the {result['checked_on']}"
@@ -121,7 +121,8 @@ def summary(result: dict[str, Any]) -> list[tuple[str, str]]:
 
 def _read_design(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """Bounds and labels, from {lower, upper, label}, from [lower, upper] or from a held value."""
-    design, labels = dict(given), {}
+    design = dict(given)
+    labels: dict[str, str] = {}
     for name, entry in given.items():
         if isinstance(entry, dict):
             with prefixed(f"design.{name}."):

@@ -9,6 +9,7 @@ _HEADLINES = {
     "not met": "The design does not meet its targets",
     "undecided": "The design is not shown to meet its targets",
 }
+_METHODS = {"active_design": "by active learning", "deterministic": "at the inputs' means"}
 
 
 def context(result: dict[str, Any], plotted: dict[str, Any]) -> dict[str, Any]:
@@ -17,6 +18,7 @@ def context(result: dict[str, Any], plotted: dict[str, Any]) -> dict[str, Any]:
     variables = plotted["variables"]
     return {
         "headline": "No feasible design was found" if infeasible else _HEADLINES[result["verdict"]],
+        "method": _METHODS.get(result["method"], f"by {result['method'].upper()}"),
         "sketches": design_figures.sketches(drawn) if drawn else None,
         "facts": list(dict.fromkeys(name for one in drawn.values() for name in one["facts"])),
         "region": design_figures.region(result, plotted) if plotted["region"] else None,
