@@ -1,6 +1,7 @@
 """The branches of a tree weighted into one failure probability, at any error rate."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -216,6 +217,9 @@ def stopped(result: ConstructionResult, reason: str) -> ConstructionResult:
             f" Branches with a probability of {unresolved:.2g} in all were not worked out; the "
             "interval's upper end counts them as failing."
         )
+    runs = result.evaluations
+    if runs is not None and (kinds := Counter(runs.status[~runs.succeeded])):
+        message += f" Failed runs: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}."
     return replace(result, converged=reason == "branches", stop_reason=reason, message=message)
 
 

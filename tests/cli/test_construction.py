@@ -11,7 +11,7 @@ ERRORS = """\
 analysis: construction
 target: 1.5
 errors:
-  weak: {input: r, probability: 20%, inspected_probability: 0.05, magnitude: -0.4, label: weak <mix>}
+  weak: {input: r, probability: 20%, inspected_probability: 0.05, magnitude: -0.4, label: a <mix>}
 scenarios:
   made: {certain: true, reference: 0.01, group: If it happens}
 load_displacement: model.py:curve
@@ -36,7 +36,7 @@ def test_a_study_with_errors_runs_and_reports(errors, command):
     allowed = (NormalDist().cdf(-1.5) - nominal) / (0.5 - nominal)
     assert result["largest_rate"]["rate"] == pytest.approx(allowed, rel=0.05)
     page = Path("run/report.html").read_text(encoding="utf-8")
-    assert "weak &lt;mix&gt;" in page and "If it happens" in page and page.count("<img") == 2
+    assert "a &lt;mix&gt;" in page and "If it happens" in page and page.count("<img") == 2
 
 
 def test_the_tree_can_be_sampled(errors, command):

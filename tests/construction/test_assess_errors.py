@@ -147,6 +147,18 @@ def test_a_spent_budget_is_not_convergence():
     assert result.verdict == "undecided" and result.pf_interval[1] > TREE.rate * 0.99
 
 
+@pytest.mark.parametrize("kinds", [(), ("non_finite",)])
+def test_a_solver_that_fails_on_an_omission_is_never_taken_for_safe(kinds):
+    def margin(r, s):
+        return r - s if r > 0 else np.nan
+
+    inputs = bg.Inputs({"r": bg.Normal(mean=5, std=0.8), "s": bg.Normal(mean=3, std=0.6)})
+    omission = {"none": bg.ConstructionError(input="r", probability=0.05, magnitude=-1)}
+    result = bg.assess_errors(margin, inputs, omission, failure_kinds=kinds)
+    assert covers(result, 0.05 + 0.95 * stats.norm.cdf(-2))
+    assert result.converged == bool(kinds) and "Failed runs" in result.message
+
+
 @pytest.mark.parametrize(
     ("settings", "complaint"),
     [
