@@ -62,7 +62,9 @@ class Fragility:
         return f"Fragility(median={median}, dispersion={dispersion}, modes=({chances}))"
 
     def _repr_html_(self) -> str:
-        rows = [(m, self.probabilities[m], c.median, c.dispersion) for m, c in self.modes.items()]
+        rows: list[Any] = [
+            (m, self.probabilities[m], c.median, c.dispersion) for m, c in self.modes.items()
+        ]
         rows.append(("any mode", None, self.mixture.median, self.mixture.dispersion))
         table = html_table(("Mode", "Probability", "Median", "Dispersion"), rows)
         return html_summary("Fragility", {"Outside the training range": self.outside}, table)

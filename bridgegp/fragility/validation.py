@@ -34,7 +34,7 @@ class Validation:
     known_mode: CapacityScores | None  # with the observed mode, as in the paper
     by_mode: dict[Any, CapacityScores]  # the same, mode by mode
     one_layer: CapacityScores | None  # one regression over all modes
-    fold: np.ndarray  # (n,), as are the last two
+    fold: np.ndarray  # (n,), as are median and dispersion
     probabilities: np.ndarray  # (n, modes)
     median: np.ndarray
     dispersion: np.ndarray

@@ -48,7 +48,7 @@ class ClassifierModel(LatentModel):
 
 
 def read_examples(
-    x: Any, labels: Any, seed: int, start: Any, kind: type
+    x: Any, labels: Any, seed: int, start: Any, kind: type[ClassifierModel]
 ) -> tuple[Tensor, np.ndarray, Tensor, Latent | None]:
     """Points, classes, membership (classes, n), and the latent functions to start from."""
     require_count("seed", seed, minimum=0)

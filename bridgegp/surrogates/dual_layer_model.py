@@ -125,8 +125,9 @@ class DualLayerModel(Saveable):
 
     def state(self) -> State:
         settings = vars(self) | {"covariates": asdict(self.covariates)}
+        del settings["device"]
         # An empty tensor comes back on the device that the model is loaded to.
-        return settings, {"place": torch.empty(0, device=settings.pop("device"))}
+        return settings, {"place": torch.empty(0, device=self.device)}
 
 
 def restore(settings: dict[str, Any], tensors: dict[str, Tensor]) -> DualLayerModel:

@@ -88,7 +88,7 @@ class LatentModel(ApproximateGP, Model, Saveable):
     def batch_shape(self) -> torch.Size:
         return torch.Size()
 
-    def posterior(  # type: ignore[override]
+    def posterior(
         self,
         X: Tensor,
         output_indices: list[int] | None = None,

@@ -13,15 +13,15 @@ from bridgegp.tables.write import write_table
 STUDY = """\
 analysis: capacity
 table: tests.csv
-covariates: [slenderness, pressure, layers]
+covariates: [slenderness, pressure, layers, width]
 mode: mode
 capacity: shear_strain
 model: {kernel: matern52, logarithmic: true}
 folds: 2
 subsets: [[slenderness]]
 fragility:
-  B1: {slenderness: 0.6, pressure: 8, layers: thin}
-  stock: {slenderness: {law: uniform, lower: 0.3, upper: 0.7}, pressure: 5, layers: thin}
+  B1: {slenderness: 0.6, pressure: 8, layers: thin, width: 900}
+  stock: {slenderness: 0.4, pressure: {law: uniform, lower: 3, upper: 7}, layers: thin, width: 900}
 """
 
 
@@ -30,6 +30,7 @@ def columns(study):
     study.write_text(STUDY)
     table = {name: list(column) for name, column in bearings(80).items()}
     table["layers"] = ["thin" if factor > 12 else "thick" for factor in table["shape_factor"]]
+    table["width"] = [900] * 80
     write_table("tests.csv", table)
     return table
 
@@ -39,7 +40,7 @@ def test_a_table_becomes_scores_curves_a_report_and_a_model(command, columns):
     assert ended.code == 0, ended.err
     result = ended.result("run")
     assert result["rows"] == np.sum(result["confusion"]) == len(read_table("run/validation.csv"))
-    assert result["accuracy"] > 0.8
+    assert result["accuracy"] > 0.8 and "width is constant" in result["message"]
     assert result["fragility"]["B1"]["median"] == pytest.approx(0.92, rel=0.25)
     assert set(read_table("run/fragility.csv").text("name")) == {"B1", "stock"}
     page = Path("run/report.html").read_text()

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bridgegp.cli.job import Outcome, Plan
-from bridgegp.cli.schema import Count, Number, Section, Study, Text, prefixed
+from bridgegp.cli.schema import Count, Number, Section, Study, Text, prefixed, suggest
 from bridgegp.cli.table import TableSource
 from bridgegp.errors import InputError
 from bridgegp.report import numbers
@@ -46,11 +46,10 @@ def prepare(study: Schema, base: Path) -> Plan:
     from bridgegp.surrogates.examples import Examples
 
     arguments = study.model.model_dump()
+    if _is_none(study.model.trend):  # an empty value means the default, so zero needs a word
+        arguments["trend"] = None
     with prefixed("model."):
-        # In a study an empty value means the default, so the zero mean needs a word.
-        settings = DualLayerGP(
-            **arguments | ({"trend": None} if _is_none(study.model.trend) else {})
-        )
+        settings = DualLayerGP(**arguments)
     columns, resolved = load_columns(study, base)
     x = {name: columns[name] for name in study.covariates}
     examples = Examples.read(x, columns.get(study.mode), columns.get(study.capacity), study.device)
@@ -88,7 +87,6 @@ def _subsets(study: Schema, examples: Any) -> dict[tuple[str, ...], Any]:
 
 def _components(name: str, study: Schema, examples: Any) -> dict[str, Any]:
     """One component if every covariate has a value, and a population if some have laws."""
-    from bridgegp.cli.schema import suggest
     from bridgegp.fragility.curves import components
     from bridgegp.inputs.joint import Inputs
 
