@@ -112,6 +112,7 @@ def fragility(result: dict[str, Any], plotted: dict[str, Any]) -> str:
                 axis.plot(demands, np.array(values)[order], "--", color=colour, linewidth=1.3)
         axis.set(xlabel=plotted["demand"], ylim=(-0.02, 1.02))
         axis.set_title(curve["name"], **_SMALL)
+        axis.locator_params(axis="x", nbins=5)
         axis.grid()
     for axis in axes[len(curves) :]:
         axis.set_visible(False)

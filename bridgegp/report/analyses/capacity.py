@@ -23,8 +23,9 @@ def _headline(result: dict[str, Any], classified: bool) -> str:
     if classified:
         parts.append(f"the failure mode is right in {100 * result['accuracy']:.1f} % of rows")
     if scores := result["two_layers"]:
-        parts.append(f"the capacity's typical error is {100 * scores['rmse']:.2g} %")
-    return (", and ".join(parts) or "there is one mode and no capacity to predict").capitalize()
+        parts.append(f"the capacity's RMS error is {100 * scores['rmse']:.2g} %")
+    sentence = ", and ".join(parts) or "there is one mode and no capacity to predict"
+    return sentence[0].upper() + sentence[1:]
 
 
 def _held(maps: list[dict[str, Any]]) -> str:
