@@ -62,5 +62,6 @@ def read_examples(
     if start is not None and not isinstance(start, kind):
         raise InputError(f"start must be a fitted {kind.__name__}, got {type(start).__name__}.")
     members = torch.from_numpy(np.arange(len(classes))[:, None] == codes).to(points.device)
-    usable = start is not None and np.array_equal(start.classes, classes)
-    return points, classes, members, start.latent if usable else None
+    if start is None or not np.array_equal(start.classes, classes):
+        return points, classes, members, None
+    return points, classes, members, start.latent
