@@ -35,7 +35,7 @@ def semicircle(ratio, friction, voussoirs):
 
 
 def mechanics():
-    for count in (20, 60, 180):
+    for count in (12, 25, 132):
         ratio = threshold(lambda t, n=count: stands(semicircle(t, 1, n)), 0.1, 0.11)
         friction = threshold(lambda f, n=count: stands(semicircle(0.3, f, n)), 0.3, 0.32)
         print(f"{count} voussoirs: t/R {ratio:.5f} (0.10748), friction {friction:.5f} (0.30922)")
@@ -126,7 +126,7 @@ def reference():
         for method in FIRST_ORDER:  # the optimisers alone: this check is a token
             run(label, problem, problem.form_cost, method=method, check=bg.MonteCarlo(samples=1))
     for label, problem in problems.items():
-        over_seeds(label, problem, problem.exact_cost, 5 if problem is YOUN_CHOI[0.3, 3] else 2)
+        over_seeds(label, problem, problem.exact_cost, 4 if problem is YOUN_CHOI[0.3, 3] else 1)
 
 
 def main():

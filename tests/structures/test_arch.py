@@ -24,7 +24,7 @@ def semicircle(ratio, friction):
         width=1,
         unit_weight=1,
         friction=friction,
-        voussoirs=66,  # joints fall close to the critical angles, 28.64° and 54.48°
+        voussoirs=66,  # a joint falls close to the critical hinge, 54.48° from the crown
     )
 
 
