@@ -141,7 +141,8 @@ class BranchLearner:
         if key and key not in self.known:
             room = min(room, max(_GREED * room // (len(self._queue) + 1), _LEAST_TURN))
         self.key, self._branch = key, BranchInputs(self._inputs, key)
-        reached = self._branch.reaches(self._names, self.runs.inputs) if self._parts else []
+        rows = self.runs.inputs if self._parts else np.empty((0, len(self._names)))
+        reached = self._branch.reaches(self._names, rows)
         inherited = int(np.sum(reached))
         budget = max(inherited + room, 3)
         initial = self._method.initial and min(self._method.initial, budget)

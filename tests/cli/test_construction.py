@@ -37,6 +37,8 @@ def test_a_study_with_errors_runs_and_reports(errors, command):
     assert result["largest_rate"]["rate"] == pytest.approx(allowed, rel=0.05)
     page = Path("run/report.html").read_text(encoding="utf-8")
     assert "a &lt;mix&gt;" in page and "If it happens" in page and page.count("<img") == 2
+    earlier = prepare_job(Path("study.yaml"), {"runs": "run/evaluations.csv"}).plan.resolved["runs"]
+    assert earlier["path"] == str(Path("run/evaluations.csv").absolute())
 
 
 def test_the_tree_can_be_sampled(errors, command):

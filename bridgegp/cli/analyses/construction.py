@@ -72,7 +72,7 @@ def prepare(study: Schema, base: Path) -> Plan:
         resolved["load_displacement"], curve = _curve(study.load_displacement, base)
     if study.runs is not None:
         resolved["runs"] = study.runs.resolved(base)
-        earlier = build_runs(study.runs, base, model.value, names, used)
+        earlier = build_runs(study.runs, base, model.value, names)
 
     def run(folder: Path, show: Callable[[str], None]) -> Outcome:
         from bridgegp.report.construction_data import plotted_data, result_fields
