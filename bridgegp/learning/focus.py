@@ -86,7 +86,7 @@ class ClassicalFocus:
             return survey(belief, population, unanswered, seed)
         if self._pool is None:
             population = self._estimator.population(dimension, seed=self._seed, device=device)
-            self._pool = Pool(population, belief.inputs)
+            self._pool = Pool(population)
         return self._pool.survey(belief, unanswered, seed)
 
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
 
-from bridgegp.inputs.joint import Inputs
 from bridgegp.learning.belief import Belief
 from bridgegp.learning.survey import Survey, Unanswered, survey
 from bridgegp.reliability.estimator import Population
 from bridgegp.surrogates.model import KrigingModel
-from bridgegp.surrogates.screen import Stage, plan_stages
+from bridgegp.surrogates.response import Coordinates
+from bridgegp.surrogates.screen import Screen, plan_screens
 
 # A point this many deviations above zero fails with a chance under 1e-15.
 SAFE = 8.0
@@ -44,13 +44,15 @@ class PoolSurvey(Survey):
 
 
 class Pool:
-    """The candidates of AK-MCS, in standard space and as physical inputs."""
+    """The candidates of AK-MCS."""
 
-    def __init__(self, population: Population, inputs: Inputs) -> None:
+    def __init__(self, population: Population) -> None:
         self._population = population
-        self._x = inputs.from_standard(population.points)
-        values = _BLOCK_VALUES.get(self._x.device.type, _MOST_BLOCK_VALUES)
-        self._block = max(_FEWEST, values // self._x.shape[1])
+        points = population.points
+        values = _BLOCK_VALUES.get(points.device.type, _MOST_BLOCK_VALUES)
+        self._blocks = points.split(max(_FEWEST, values // points.shape[1]))
+        self._coordinates: Coordinates | None = None
+        self._features: list[Tensor] = []
 
     def survey(self, belief: Belief, unanswered: Unanswered, seed: int) -> Survey:
         population = self._population
@@ -75,38 +77,49 @@ class Pool:
 
     def _scan(self, belief: Belief, unanswered: Unanswered, safe: float) -> list[Tensor]:
         """The rows that matter, with their mean, their deviation and whether they go unanswered."""
-        parts, stages = [], _stages(belief, self._x[:_PILOT], safe)
-        for first in range(0, len(self._x), self._block):
-            x = self._x[first : first + self._block]
-            silent = unanswered(self._population.points[first : first + self._block])
-            rows = _unsettled(belief, stages, x, silent)
-            mean, std = belief.predict_physical(x.index_select(0, rows))
+        stages = self._stages(belief, safe)
+        parts, first = [], 0
+        for index, block in enumerate(self._blocks):
+            silent = unanswered(block)
+            if stages:
+                rows = _unsettled(belief, stages, self._features[index], silent)
+            else:
+                rows = torch.arange(len(block), device=block.device)
+            mean, std = belief.predict(block.index_select(0, rows))
             kept = _not_safe(mean / std).logical_or_(silent[rows]).nonzero()[:, 0]
             parts.append((rows[kept] + first, mean[kept], std[kept], silent[rows[kept]]))
+            first += len(block)
         return [torch.cat(column) for column in zip(*parts, strict=True)]
 
+    def _stages(self, belief: Belief, safe: float) -> list[Screen]:
+        """None unless the outputs are the margins: a function of them has no such bound."""
+        model = belief.response.model
+        if belief.limit_states.functions or not isinstance(model, KrigingModel) or safe == math.inf:
+            return []
+        coordinates = replace(belief.response.coordinates, output_scales=None)
+        if coordinates != self._coordinates:
+            # Kept from step to step, with a row for each input: the order that tiles read fastest.
+            self._coordinates = coordinates
+            self._features = [
+                coordinates.features(belief.inputs.from_standard(block)).T.contiguous()
+                for block in self._blocks
+            ]
+        return plan_screens(model.process, self._features[0].T[:_PILOT], safe * belief.inflation)
 
-def _stages(belief: Belief, pilot: Tensor, safe: float) -> list[Stage]:
-    """None unless the outputs are the margins: a function of them has no such bound."""
-    model = belief.response.model
-    if belief.limit_states.functions or not isinstance(model, KrigingModel) or safe == math.inf:
-        return []
-    features = belief.response.coordinates.features(pilot)
-    return plan_stages(model.process, features, safe * belief.inflation)
 
-
-def _unsettled(belief: Belief, stages: list[Stage], x: Tensor, silent: Tensor) -> Tensor:
-    """The rows of ``x`` that go unanswered, or that no stage proves safe."""
-    rows = torch.arange(len(x), device=x.device)
-    features = belief.response.coordinates.features(x) if stages else x
+def _unsettled(belief: Belief, stages: list[Screen], features: Tensor, silent: Tensor) -> Tensor:
+    """The columns of ``features`` (d, N) that go unanswered, or that no stage proves safe."""
+    rows, points = None, features
     for stage in stages:
-        clearance = stage.clearance(features)
-        if belief.component is None:
+        clearance = stage.clearance(points.T)
+        if belief.component is None and clearance.shape[1] > 1:
             safe = belief.limit_states.combine(clearance) > 0
         else:
-            safe = clearance[:, belief.component] > 0
+            safe = clearance[:, belief.component or 0] > 0
         left = safe.logical_not_().logical_or_(silent).nonzero()[:, 0]
-        rows, features, silent = (part.index_select(0, left) for part in (rows, features, silent))
+        rows = left if rows is None else rows.index_select(0, left)
+        points, silent = points.gather(1, left.expand(len(points), -1)), silent.gather(0, left)
+    assert rows is not None
     return rows
 
 

@@ -20,6 +20,7 @@ import torch
 from torch import Tensor
 
 from bridgegp.surrogates.algebra import NUGGET
+from bridgegp.surrogates.grid_screen import Grid
 from bridgegp.surrogates.process import Process
 from bridgegp.surrogates.tiles import TiledPredictor
 
@@ -29,6 +30,8 @@ MOST_STAGES = 3
 SAFETY = 1.02
 # The fixed cost of a query, in training points.
 OVERHEAD = 8
+# A grid that leaves less than this share of the queries needs no stage after it.
+FEW_LEFT = 0.12
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,19 @@ class Stage:
         return mean.addcmul_(std, self.deviations, value=-1).T
 
 
+Screen = Stage | Grid
+
+
+def plan_screens(process: Process, pilot: Tensor, deviations: Tensor) -> list[Screen]:
+    """What to put queries like ``pilot`` (N, d) through, in order."""
+    if not Grid.suits(process):
+        return [*plan_stages(process, pilot, deviations)]
+    grid = Grid.build(process, pilot, SAFETY * deviations)
+    left = pilot[(grid.clearance(pilot) <= 0).any(1)]
+    few = len(left) < FEW_LEFT * len(pilot)
+    return [grid] if few else [grid, *plan_stages(process, left, deviations)]
+
+
 def plan_stages(process: Process, pilot: Tensor, deviations: Tensor) -> list[Stage]:
     """The stages, smallest first, that settle queries like ``pilot`` (N, d) at the least cost."""
     points, terms = process.y.shape[-1], process.prior.trend.unused.shape[-1]
@@ -78,7 +94,7 @@ def _rank(
     """The most useful training points (m, count), and the share of ``pilot`` left after each.
 
     This is a pivoted Cholesky factorisation. It decides how fast the stages are, never whether
-    they are right, so the trend is simply left out.
+    they are right, so the trend is taken as known.
     """
     prior, points = process.prior, process.y.shape[-1]
     z = prior.standardise(pilot)
@@ -86,17 +102,23 @@ def _rank(
     cross.diagonal(dim1=-2, dim2=-1).add_((process.nugget + prior.noise)[:, None])
     variance = prior.correlation.diagonal(prior.parameters, z).clone()
     height = (process.mean(pilot[None]) / prior.std).clamp(min=0).square()
+    residual = (process.y - process.trend_mean(process.x)) / prior.std
+    needed = (deviations.square() + process.misfit / prior.variance)[:, None]
     order, left = [], []
-    for rank in range(count):
-        needed = deviations.square()[:, None] + points - rank
+    for _ in range(count):
+        # A point helps by lowering s′ at the pilot, and by taking its share out of A.
         pivots = cross.diagonal(dim1=-2, dim2=-1).clamp(min=NUGGET / 2)
         worth = 1 / (height + needed * variance.clamp(min=NUGGET))
-        gain = (cross[..., points:].square() @ worth[..., None])[..., 0] / pivots
+        gain = needed * (cross[..., points:].square() @ worth[..., None])[..., 0]
+        gain = (gain + (worth * variance).sum(-1, keepdim=True) * residual.square()) / pivots
         if order:
             gain.scatter_(-1, torch.cat(order, -1), -math.inf)
         order.append(gain.argmax(-1, keepdim=True))
-        row = cross.take_along_dim(order[-1][..., None], -2)
-        row = row / pivots.take_along_dim(order[-1], -1).sqrt()[..., None]
+        root = pivots.gather(-1, order[-1]).sqrt()
+        row = cross.take_along_dim(order[-1][..., None], -2) / root[..., None]
+        innovation = residual.gather(-1, order[-1]) / root
+        residual.addcmul_(innovation, row[:, 0, :points], value=-1)
+        needed = needed - innovation.square()
         cross.addcmul_(row[..., :points].mT, row, value=-1)
         variance -= row[:, 0, points:].square()
         left.append((height < needed * variance).any(0).to(z.dtype).mean())

@@ -129,7 +129,8 @@ class _Worker:
         member = self.member
         z = (x - member.offset).div_(member.scale)
         trend = member.trend_rows @ evaluate_terms(terms, x, z).T
-        queries = x.new_ones(x.shape[-1] + 2, len(x))
+        queries = x.new_empty(x.shape[-1] + 2, len(x))
+        queries[-2].fill_(1)
         u = torch.mul(z.T, member.stretch, out=queries[:-2])
         torch.sum(u * u, 0, out=queries[-1])
         run, columns = None, 0

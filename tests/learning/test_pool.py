@@ -17,6 +17,7 @@ from bridgegp.learning.space import Space
 from bridgegp.learning.tracker import Tracker
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.simulators.given import given_runs
+from bridgegp.surrogates.grid_screen import Grid
 from bridgegp.tensors import CPU
 
 SAMPLES = 40_000
@@ -83,14 +84,17 @@ def test_a_step_equals_the_full_computation(case, monkeypatch):
         assert torch.equal(*chosen)
 
 
-def test_most_candidates_never_reach_the_full_model(monkeypatch):
+@pytest.mark.parametrize("with_grid", [True, False])
+def test_most_candidates_never_reach_the_full_model(monkeypatch, with_grid):
+    monkeypatch.setattr(Grid, "suits", lambda process: with_grid)
     knowledge, belief = learnt(*CASES["one margin"][:2])
     counts, predict = [], Belief.predict_physical
     monkeypatch.setattr(
         Belief, "predict_physical", lambda self, x: counts.append(len(x)) or predict(self, x)
     )
-    advanced(knowledge, belief)
+    quick = advanced(knowledge, belief).survey
     assert 0 < sum(counts) < SAMPLES / 4
+    assert (quick.certainty < pool.SAFE).sum() == (quick.whole().certainty < pool.SAFE).sum()
 
 
 class Safest(bg.LearningFunction):

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 import torch
 
+from bridgegp.surrogates.grid_screen import CELLS, Grid
 from bridgegp.surrogates.kriging import Kriging
 from bridgegp.surrogates.screen import Stage, plan_stages
+from bridgegp.surrogates.separable import BUILT_IN
 
 
 @pytest.mark.parametrize(
@@ -27,6 +29,19 @@ def test_the_bound_holds_for_any_part_of_the_data(sample, settings):
         deviations = new.new_tensor(deviations)
         bound = Stage.build(model.process, rows, deviations).clearance(new)
         assert (bound <= mean - deviations * std).all()
+
+
+@pytest.mark.parametrize("kernel", BUILT_IN)
+@pytest.mark.parametrize(("inputs", "cells"), [(1, 6), (2, 5), (2, 96), (3, 22)])
+def test_the_bound_holds_on_any_grid(sample, monkeypatch, kernel, inputs, cells):
+    monkeypatch.setitem(CELLS, inputs, cells)
+    x, y = sample(30, inputs)
+    model = Kriging(kernel, trend=1, restarts=0).fit(x, np.c_[y, 1e5 * (3 - abs(x).sum(1))])
+    new = torch.tensor(sample(4000, inputs, seed=1)[0] * 1.6)
+    (mean, std), deviations = model.predict(new), new.new_tensor([0.0, 8.0])
+    bound = Grid.build(model.process, torch.tensor(x), deviations).clearance(new)
+    assert (bound <= mean - deviations * std).all()
+    assert bound[new.abs().amax(1) < 2].isfinite().all()
 
 
 def test_a_few_points_settle_most_of_a_smooth_margin():
