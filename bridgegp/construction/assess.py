@@ -20,7 +20,6 @@ from bridgegp.construction.tree import ErrorTree, Key
 from bridgegp.errors import InputError
 from bridgegp.inputs.joint import Inputs
 from bridgegp.inputs.keys import suggestion
-from bridgegp.learning.assess import _check_limit_states
 from bridgegp.learning.driver import drive
 from bridgegp.learning.method import ActiveLearning
 from bridgegp.reliability.limit_states import LimitStates
@@ -77,24 +76,20 @@ def assess_errors(
     check_method(method, evaluation)
     require_count("seed", seed, minimum=0)
     beta = None if target is None else target_beta(target)
-    if not isinstance(limit_states, Mapping | None):
-        raise InputError(f"limit_states must map names to functions, got {limit_states!r}.")
     if runs is not None and not isinstance(method, ActiveLearning):
         raise InputError("runs apply to active learning alone. Leave them out, or change method.")
-    kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
-    limits = LimitStates(inputs.names, limit_states or {}, system, kinds)
+    limits = LimitStates.read(inputs.names, limit_states, system, failure_kinds)
     place, names = resolve_device(device), limits.model_inputs(model)
     earlier = None if runs is None else given_runs(runs, names)
     trees = [tree, *others.values()]
     plan, report = Plan(trees), _reporter(trees, progress)
-    _check_limit_states(model, limits)
     with Runner(
         on_device(model, place),
         names,
         inputs=inputs.describe(),
         ledger=ledger,
         execution=execution,
-        failure_kinds=kinds,
+        failure_kinds=limits.failure_kinds,
         cheap_calls=0,
     ) as runner:
         if isinstance(method, ActiveLearning):

@@ -40,14 +40,11 @@ class Problem:
         limit_states: Any = None,
     ) -> "Problem":
         """Check all that can be checked without running the model."""
-        for key, given in (("constraints", constraints), ("limit_states", limit_states)):
-            if not isinstance(given, Mapping | None):
-                raise InputError(f"{key} must map names to functions, got {given!r}.")
-        limits = LimitStates(variables.names, limit_states or {})
-        taken = taken_names(model, variables.names)
+        if not isinstance(constraints, Mapping | None):
+            raise InputError(f"constraints must map names to functions, got {constraints!r}.")
+        limits = LimitStates.read(variables.names, limit_states)
         # A design variable may serve the cost alone; a random input must have a use.
-        needed = [n for n in variables.names if n in taken or n not in variables.bounds]
-        LimitStates(tuple(needed), limits.functions).model_inputs(model)
+        taken = limits.model_inputs(model, spare=variables.bounds)
         if not taken:
             raise InputError("The model takes none of the inputs. Give it at least one by name.")
         if isinstance(target, Mapping):

@@ -21,7 +21,6 @@ from bridgegp.reliability.result import Progress, ReliabilityResult
 from bridgegp.reliability.verdict import judge, target_beta
 from bridgegp.simulators.execution import Execution
 from bridgegp.simulators.given import given_runs
-from bridgegp.simulators.python import taken_names
 from bridgegp.simulators.runner import Runner
 from bridgegp.tensors import resolve_device
 
@@ -74,24 +73,20 @@ def assess(
         )
     require_count("seed", seed, minimum=0)
     beta = None if target is None else target_beta(target)
-    if not isinstance(limit_states, Mapping | None):
-        raise InputError(f"limit_states must map names to functions, got {limit_states!r}.")
-    kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
-    limits = LimitStates(inputs.names, limit_states or {}, system, kinds)
+    limits = LimitStates.read(inputs.names, limit_states, system, failure_kinds)
     place = resolve_device(device)
     if runs is not None and not isinstance(method, ActiveLearning):
         raise InputError("runs apply to active learning alone. Leave them out, or change method.")
     learns = isinstance(method, ActiveLearning)
     model = model if learns else as_model(model, inputs, place)
     names = limits.model_inputs(model)
-    _check_limit_states(model, limits)
     with Runner(
         on_device(model, place),
         names,
         inputs=inputs.describe(),
         ledger=ledger,
         execution=execution,
-        failure_kinds=kinds,
+        failure_kinds=limits.failure_kinds,
         cheap_calls=0,
     ) as runner:
         if isinstance(method, ActiveLearning):
@@ -114,16 +109,6 @@ def assess(
         simulator_seconds=runner.seconds,
         overhead_seconds=max(0.0, time.perf_counter() - start - runner.waited),
     )
-
-
-def _check_limit_states(model: Any, limits: LimitStates) -> None:
-    """Where the outputs are known beforehand, a misspelt name costs no run."""
-    outputs = getattr(model, "output_names", ())
-    for name, function in limits.functions.items() if outputs else ():
-        try:
-            taken_names(function, [*limits.input_names, *outputs])
-        except InputError as error:
-            raise InputError(f"limit_states.{name}: {error}") from None
 
 
 def _reporter(learner: Learner, progress: Progress | None) -> Callable[[], None]:

@@ -42,7 +42,19 @@ def _settled(values: Sequence[float], tolerance: float) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Accuracy:
+class _Repeated:
+    """A measure that must stay within ``tolerance`` for ``repeats`` steps running."""
+
+    tolerance: float
+    repeats: int
+
+    def __post_init__(self) -> None:
+        require_fraction("tolerance", self.tolerance)
+        require_count("repeats", self.repeats)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Accuracy(_Repeated):
     """Stop once the surrogate's 95 % error on Pf is under ``tolerance``, as a share of Pf.
 
     This is the default. Before it takes effect, the learner searches for missed regions.
@@ -50,10 +62,6 @@ class Accuracy:
 
     tolerance: float = 0.03
     repeats: int = 2
-
-    def __post_init__(self) -> None:
-        require_fraction("tolerance", self.tolerance)
-        require_count("repeats", self.repeats)
 
     def is_met(self, history: Sequence[Step]) -> bool:
         steps = _latest(history, self.repeats)
@@ -80,45 +88,33 @@ def _side(step: Step) -> int:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PfStability:
+class PfStability(_Repeated):
     """Stop once Pf has settled (Achhab, Jehel and Gatuingt, eq. 4)."""
 
     tolerance: float = 0.005
     repeats: int = 3
-
-    def __post_init__(self) -> None:
-        require_fraction("tolerance", self.tolerance)
-        require_count("repeats", self.repeats)
 
     def is_met(self, history: Sequence[Step]) -> bool:
         return _settled([step.pf for step in _latest(history, self.repeats + 1)], self.tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)
-class BetaStability:
+class BetaStability(_Repeated):
     """Stop once the reliability index has settled (Galvão et al. 2022, eq. 6)."""
 
     tolerance: float = 0.02
     repeats: int = 2
-
-    def __post_init__(self) -> None:
-        require_fraction("tolerance", self.tolerance)
-        require_count("repeats", self.repeats)
 
     def is_met(self, history: Sequence[Step]) -> bool:
         return _settled([step.beta for step in _latest(history, self.repeats + 1)], self.tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)
-class BetaBounds:
+class BetaBounds(_Repeated):
     """Stop once β of the mean plus and minus two deviations differ by ``tolerance`` times β."""
 
     tolerance: float = 0.01
     repeats: int = 2
-
-    def __post_init__(self) -> None:
-        require_fraction("tolerance", self.tolerance)
-        require_count("repeats", self.repeats)
 
     def is_met(self, history: Sequence[Step]) -> bool:
         steps = _latest(history, self.repeats)

@@ -1,6 +1,6 @@
 """How the model's outputs become margins, and the margins one system."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any
@@ -36,11 +36,33 @@ class LimitStates:
             if not callable(function):
                 raise InputError(f"limit_states.{name} must be a function, got {function!r}.")
 
-    def model_inputs(self, model: Any) -> tuple[str, ...]:
-        """The inputs that ``model`` takes. The others must serve a limit state."""
+    @classmethod
+    def read(
+        cls,
+        input_names: tuple[str, ...],
+        functions: Mapping[str, Callable[..., Any]] | None,
+        system: str = "series",
+        failure_kinds: Sequence[str] = (),
+    ) -> "LimitStates":
+        """From the arguments of a verb, as the user gave them."""
+        if not isinstance(functions, Mapping | None):
+            raise InputError(f"limit_states must map names to functions, got {functions!r}.")
+        kinds = (failure_kinds,) if isinstance(failure_kinds, str) else tuple(failure_kinds)
+        return cls(input_names, functions or {}, system, kinds)
+
+    def model_inputs(self, model: Any, spare: Collection[str] = ()) -> tuple[str, ...]:
+        """The inputs that ``model`` takes. The others must serve a limit state, or be ``spare``."""
         cheap = {name for f in self.functions.values() for name in signature(f).parameters}
+        cheap.update(spare)
         taken = taken_names(model, self.input_names)
         check_signature(model, [n for n in self.input_names if n in taken or n not in cheap])
+        # Where the outputs are known beforehand, a misspelt name costs no run.
+        outputs = getattr(model, "output_names", ())
+        for name, function in self.functions.items() if outputs else ():
+            try:
+                taken_names(function, [*self.input_names, *outputs])
+            except InputError as error:
+                raise InputError(f"limit_states.{name}: {error}") from None
         return taken
 
     def names(self, output_names: Sequence[str]) -> tuple[str, ...]:

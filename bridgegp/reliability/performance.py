@@ -98,7 +98,7 @@ def inverse_form(
         require_choice("solve_for", solve_for, constants)
     place = resolve_device(device)
     model = on_device(as_model(model, inputs, place), place)
-    limits = LimitStates(inputs.names, limit_states or {})
+    limits = LimitStates.read(inputs.names, limit_states)
     names, described = limits.model_inputs(model), inputs.describe()
     with Runner(model, names, inputs=described, ledger=ledger, execution=execution) as runner:
         margins = ModelMargins(runner, inputs, limits)

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from bridgegp.cli.error_trees import ErrorSection, ScenarioSection, build_errors, included
+from bridgegp.cli.failure_study import FailureStudy
 from bridgegp.cli.job import Outcome, Plan
 from bridgegp.cli.options import build_method
 from bridgegp.cli.references import absolute_reference, load_reference
-from bridgegp.cli.schema import ModelStudy, Number, Option, prefixed
+from bridgegp.cli.schema import Number, prefixed
 from bridgegp.cli.simulator import (
     build_limit_states,
     build_runs,
@@ -16,7 +17,6 @@ from bridgegp.cli.simulator import (
     names_used,
     run_settings,
 )
-from bridgegp.cli.table import TableSource
 from bridgegp.errors import InputError
 from bridgegp.report import numbers
 
@@ -25,10 +25,8 @@ if TYPE_CHECKING:
     from bridgegp.inputs.joint import Inputs
     from bridgegp.reliability.result import Estimate
 
-_PARTS = ("surrogate", "acquisition", "stop", "estimator")
 
-
-class Schema(ModelStudy):
+class Schema(FailureStudy):
     errors: dict[str, ErrorSection]
     include: list[str] | None = None
     inspected: bool = True
@@ -37,16 +35,6 @@ class Schema(ModelStudy):
     scenarios: dict[str, ScenarioSection] | None = None
     evaluation: Literal["enumeration", "sampling"] = "enumeration"
     load_displacement: str | None = None
-    runs: TableSource | None = None
-    limit_states: Any = None
-    failure_kinds: list[str] | str | None = None
-    target: Any = None
-    system: Literal["series", "parallel"] = "series"
-    method: Option | None = None
-    surrogate: Option | None = None
-    acquisition: Option | None = None
-    stop: Option | None = None
-    estimator: Option | None = None
 
 
 def prepare(study: Schema, base: Path) -> Plan:
@@ -61,8 +49,7 @@ def prepare(study: Schema, base: Path) -> Plan:
     limits = build_limit_states(study.limit_states, base)
     names, used = inputs.value.names, names_used(limits.value)
     model = build_simulator(study.simulator, base, names, used)
-    parts = {part: getattr(study, part) for part in _PARTS}
-    method = build_method("reliability", "active_learning", study.method, **parts)
+    method = build_method("reliability", "active_learning", study.method, **study.parts)
     check_method(method.value, study.evaluation)
     resolved = {"inputs": inputs.resolved, "simulator": model.resolved, **method.resolved}
     if limits.value:

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
+from bridgegp.cli.failure_study import FailureStudy
 from bridgegp.cli.job import Outcome, Plan
 from bridgegp.cli.options import Built, build_method
 from bridgegp.cli.pass_fail import apply_fails_when
-from bridgegp.cli.schema import ModelStudy, Option
 from bridgegp.cli.simulator import (
     build_limit_states,
     build_runs,
@@ -17,7 +17,6 @@ from bridgegp.cli.simulator import (
     names_used,
     run_settings,
 )
-from bridgegp.cli.table import TableSource
 from bridgegp.errors import InputError
 from bridgegp.report import numbers
 from bridgegp.simulators.evaluations import Evaluations
@@ -26,18 +25,8 @@ if TYPE_CHECKING:
     from bridgegp.reliability.result import Estimate, ReliabilityResult
 
 
-class Schema(ModelStudy):
-    limit_states: Any = None
+class Schema(FailureStudy):
     fails_when: Any = None
-    failure_kinds: list[str] | str | None = None
-    runs: TableSource | None = None
-    target: Any = None
-    system: Literal["series", "parallel"] = "series"
-    method: Option | None = None
-    surrogate: Option | None = None
-    acquisition: Option | None = None
-    stop: Option | None = None
-    estimator: Option | None = None
 
 
 def prepare(study: Schema, base: Path) -> Plan:
@@ -54,13 +43,7 @@ def prepare(study: Schema, base: Path) -> Plan:
     # A table is all there is, unless the study's own budget allows for more runs by hand.
     budget = {"budget": max(len(runs), 3)} if runs and "table" in study.simulator else {}
     method = build_method(
-        "reliability",
-        "active_learning",
-        budget | (study.method or {}),
-        surrogate=study.surrogate,
-        acquisition=study.acquisition,
-        stop=study.stop,
-        estimator=study.estimator,
+        "reliability", "active_learning", budget | (study.method or {}), **study.parts
     )
 
     def run(folder: Path, show: Callable[[str], None]) -> Outcome:
@@ -162,7 +145,7 @@ def _fields(result: "ReliabilityResult", method: str, system: str) -> dict[str, 
         "seed": result.seed,
         "simulator_seconds": result.simulator_seconds,
         "overhead_seconds": result.overhead_seconds,
-        **({"details": details} if (details := getattr(result, "details", None)) else {}),
+        **({"details": details} if (details := result.details) else {}),
     }
 
 
