@@ -23,7 +23,8 @@ def on_device(model: Any, device: torch.device) -> Any:
     if isinstance(model, Differentiable):
         return Differentiable(model.function, device, model.is_surrogate)
     # A wrapper inherits the mark with the other attributes, but may well need NumPy arrays.
-    if not isinstance(model, Vectorized) or vars(model).get("takes_tensors") is not model.function:
+    marked = vars(model).get("takes_tensors") if isinstance(model, Vectorized) else None
+    if marked is None or marked is not model.function:
         return model
     placed = copy(model)
     placed.function = partial(_call, model.function, device)
