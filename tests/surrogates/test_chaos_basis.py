@@ -34,7 +34,7 @@ def polynomials(law, degree, x):
         (bg.Truncated(bg.Normal(mean=0, std=1), lower=-0.5), "numerical"),
         (stats.t(5), "hermite"),
     ],
-    ids=str,
+    ids=lambda value: value if isinstance(value, str) else type(value).__name__,
 )
 def test_polynomials_are_orthonormal_under_their_law(law, name):
     law = bg.Inputs({"x": law}).laws["x"]
