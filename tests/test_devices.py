@@ -179,6 +179,8 @@ def test_a_model_follows_the_device_and_keeps_its_identity():
     elsewhere = torch.device("meta")
     for mark in (bg.differentiable, lambda function: takes_tensors(bg.vectorized(function))):
         assert on_device(mark(lambda a: 2 * a), elsewhere)(a=np.ones(3)).is_meta
+    expression = bg.Expression("2 - a")
+    assert on_device(expression, elsewhere) is expression
     assert describe_model(on_device(rc_deck.margin, elsewhere)) == describe_model(rc_deck.margin)
 
 

@@ -22,8 +22,8 @@ def on_device(model: Any, device: torch.device) -> Any:
     """``model`` with its inputs moved to ``device``. To a ledger it is still the same model."""
     if isinstance(model, Differentiable):
         return Differentiable(model.function, device, model.is_surrogate)
-    # A wrapper inherits the mark with the other attributes, but may well need NumPy arrays.
     marked = vars(model).get("takes_tensors") if isinstance(model, Vectorized) else None
+    # A wrapper inherits the mark with the other attributes, but may well need NumPy arrays.
     if marked is None or marked is not model.function:
         return model
     placed = copy(model)
