@@ -140,7 +140,7 @@ def _for_hydra(word: str) -> str:
         if find_spec("hydra_plugins") is None or find_spec(f"hydra_plugins.{plugin}") is None:
             raise InputError(
                 f"command line: the launcher {text} is not installed. "
-                f"Install bridgegp with its extra, as bridgegp[{extra}]."
+                f"In a checkout, run: pip install '.[{extra}]'"
             )
     return word
 

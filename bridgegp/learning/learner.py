@@ -179,7 +179,9 @@ class Learner:
         self._advance(thorough=False)
         if len(self._due) or self._awaited:
             return
-        if self._audited and not self._unsettled(repeated=False):
+        # Under any rule, "no failure" is a claim of safety, and must survive a wider search.
+        audited = self._audited or self._trackers[0].finds_nothing
+        if audited and not self._unsettled(repeated=False):
             self._due = self._audit_points()
             if not len(self._due) and not self._unsettled():
                 self._advance(thorough=True)
@@ -205,9 +207,9 @@ class Learner:
             floor = max(_MINOR * self._trackers[0].survey.pf, self._briefing.floor)
 
     def _audit_points(self) -> Tensor:
-        assert isinstance(self._rule, Accuracy)
+        rule = self._rule if isinstance(self._rule, Accuracy) else Accuracy()
         latest = self._trackers[0].survey.whole()
-        allowance = max(self._rule.tolerance * max(latest.pf, self._briefing.floor), NEGLIGIBLE)
+        allowance = max(rule.tolerance * max(latest.pf, self._briefing.floor), NEGLIGIBLE)
         if isinstance(self._rule, Decided) and self._target_pf is not None:
             allowance = max(allowance, abs(latest.pf - self._target_pf) / 10)
         return self._audit.points(

@@ -101,7 +101,7 @@ class Pool:
             from distributed import Client, LocalCluster
         except ImportError:
             raise InputError(
-                f"executor {address} needs Dask. Install it with pip install 'bridgegp[dask]'."
+                f"executor {address} needs Dask. In a checkout, run: pip install '.[dask]'"
             ) from None
         target: Any = address
         if address == DASK:

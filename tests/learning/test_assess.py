@@ -174,3 +174,11 @@ def test_the_audit_finds_a_mechanism_that_gives_no_early_sign():
     assert bg.assess(margin, inputs, method=method).pf < hidden
     audited = bg.assess(margin, inputs, method=bg.ActiveLearning(budget=45))
     assert audited.pf_interval[1] > hidden
+
+
+def test_a_first_design_that_sees_no_failure_is_not_taken_for_safety():
+    pool = bg.MonteCarlo(samples=20_000)
+    method = bg.ActiveLearning(stop="min_u", estimator=pool, design="inputs", budget=25)
+    result = bg.assess(lambda a, b: min(1.0, 2 * (2.8 - a)), PLANE, method=method, target=3.3)
+    assert result.failures_seen > 0
+    assert result.verdict != "met"
