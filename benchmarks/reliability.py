@@ -1,12 +1,15 @@
 """The default strategy on every reference problem: runs, error, coverage and overhead."""
 
 import argparse
+import gc
 import time
 from dataclasses import dataclass
 
 import numpy as np
+import psutil
 
 import bridgegp as bg
+from benchmarks.timing import release_free_memory
 from benchmarks.traps import TRAPS
 from bridgegp.cases.reference import PROBLEMS, Problem
 
@@ -55,14 +58,33 @@ def row(name: str, problem: Problem, trials: list[Trial]) -> str:
     return f"| {' | '.join(map(str, cells))} |"
 
 
+def memory(problem: Problem) -> None:
+    """Resident memory over 200 single steps."""
+
+    def show(step) -> None:
+        if step.calls % 50 == 10:
+            gc.collect()
+            resident = psutil.Process().memory_info().rss / 1e6
+            release_free_memory()
+            held = psutil.Process().memory_info().rss / 1e6
+            print(f"{step.calls} runs: {resident:.0f} MB, or {held:.0f} MB without freed blocks")
+
+    method = bg.ActiveLearning(stop="budget", budget=210)
+    bg.assess(problem.margin, problem.inputs, method=method, progress=show)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", help="names; by default all")
     parser.add_argument("--traps", action="store_true", help="problems built to mislead instead")
+    parser.add_argument("--memory", action="store_true", help="memory over 200 steps instead")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--batch", type=int, default=1)
     parser.add_argument("--budget", type=int, default=500)
     arguments = parser.parse_args()
+    if arguments.memory:
+        memory(PROBLEMS["four_branch"])
+        return
     table = TRAPS if arguments.traps else PROBLEMS
     method = bg.ActiveLearning(batch=arguments.batch, budget=arguments.budget)
     everything: list[Trial] = []

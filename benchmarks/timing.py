@@ -62,10 +62,14 @@ def multiply_rate(size=1500):
     return 2 * size**3 / seconds
 
 
+def release_free_memory():
+    with suppress(OSError, AttributeError):
+        ctypes.CDLL("libc.so.6").malloc_trim(0)
+
+
 def working_memory(function, *arguments):
     """Peak growth of resident memory during a call, in MB."""
-    with suppress(OSError, AttributeError):  # or memory freed earlier would be reused unseen
-        ctypes.CDLL("libc.so.6").malloc_trim(0)
+    release_free_memory()  # or memory freed earlier would be reused unseen
     process = psutil.Process()
     readings, call = [process.memory_info().rss], threading.Thread(target=function, args=arguments)
     call.start()

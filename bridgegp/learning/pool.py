@@ -14,8 +14,9 @@ from bridgegp.surrogates.model import KrigingModel
 from bridgegp.surrogates.response import Coordinates
 from bridgegp.surrogates.screen import Screen, plan_screens
 
-# A point this many deviations above zero fails with a chance under 1e-15.
-SAFE = 8.0
+# A point this many deviations above zero fails with a chance under 1e-9, so that all such
+# points together are expected to hide less than one failure in any pool that fits in memory.
+SAFE = 6.0
 # Skipped points are also at least this many deviations more certain than the least certain one.
 _LEAD = 4.0
 # The least certain of the points computed stay even if they are safe, to leave a choice.

@@ -53,11 +53,11 @@ def test_the_budget_counts_pending_points():
 
 
 def test_memory_levels_off():
-    learner, runner = start("rp53", stop="budget", budget=110, surrogate=bg.Kriging(restarts=0))
+    learner, runner = start("rp53", stop="budget", budget=116, surrogate=bg.Kriging(restarts=0))
     resident = []
     while not learner.done:
         learner.tell(runner.evaluate(learner.ask()))
-        if runner.calls in (40, 109):
+        if runner.calls in (15, 115):
             gc.collect()
             resident.append(psutil.Process().memory_info().rss)
     assert resident[1] - resident[0] < 40e6
