@@ -55,7 +55,7 @@ def _by_hand(learner: AskTell, journal: Journal, runner: Runner, count: int | No
         if not learner.done and out < (count or 1):
             journal.ask(count and count - out)
         if not learner.done and not runner.knows(journal.pending).any():
-            runner.evaluate(journal.pending)  # which hands them out, and ends this session
+            runner.evaluate(journal.pending)  # which hands them out, and ends this command
 
 
 def _tell_known(journal: Journal, runner: Runner) -> bool:
