@@ -9,12 +9,14 @@ from bridgegp.learning.belief import Belief
 from bridgegp.learning.pool import Pool
 from bridgegp.learning.survey import Survey, Unanswered, survey
 from bridgegp.reliability.adaptive import safeguarded
-from bridgegp.reliability.estimator import Population, effective_size
+from bridgegp.reliability.estimator import Margin, Population, effective_size
 from bridgegp.reliability.mixture import Mixture
 from bridgegp.reliability.monte_carlo import MonteCarlo
 from bridgegp.reliability.subset import SubsetSimulation
 from bridgegp.tensors import derive_seed, make_generator
 
+# Probabilities under this one (β = 8.2) are reported as a bound, not chased.
+NEGLIGIBLE = 1e-16
 _SIZE = 2**13
 _SCOUTS = 1500
 _LOST = 100  # an effective size under which the proposal has lost its target
@@ -45,13 +47,13 @@ class AdaptiveFocus:
         generator = make_generator(seed, belief.inflation.device)
         parts = [] if latest is None else [(1.0, _fit(latest, generator))]
         if latest is None or thorough or _health(latest) < _LOST:
-            _, scouts = SubsetSimulation(samples=_SCOUTS).explore(
-                lambda u: belief.certainty(u) - 1,
-                belief.inputs.dimension,
-                seed=derive_seed(seed, 0),
-                device=generator.device,
-            )
+            scouts = _scouts(lambda u: belief.certainty(u) - 1, belief, derive_seed(seed, 0))
             parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
+            # Certainty also falls where the deviation is large, which can lure its scouts away from
+            # a failure that the mean shows plainly, such as one in inputs that cost no runs.
+            if belief.limit_states.functions or (thorough and latest and latest.pf < NEGLIGIBLE):
+                scouts = _scouts(belief.mean, belief, derive_seed(seed, 3))
+                parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
             if self._stretch is not None:
                 scouts = _stretched_scouts(belief, self._stretch, derive_seed(seed, 2))
                 parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
@@ -90,11 +92,14 @@ class ClassicalFocus:
         return self._pool.survey(belief, unanswered, seed)
 
 
+def _scouts(guide: Margin, belief: Belief, seed: int) -> Population:
+    dimension, device = belief.inputs.dimension, belief.inflation.device
+    return SubsetSimulation(samples=_SCOUTS).explore(guide, dimension, seed=seed, device=device)[1]
+
+
 def _stretched_scouts(belief: Belief, stretch: Tensor, seed: int) -> Population:
     """Subset simulation under a wider law, weighted to stand for the standard one."""
-    _, scouts = SubsetSimulation(samples=_SCOUTS).explore(
-        lambda v: belief.certainty(v * stretch) - 1, len(stretch), seed=seed, device=stretch.device
-    )
+    scouts = _scouts(lambda v: belief.certainty(v * stretch) - 1, belief, seed)
     points = scouts.points * stretch
     log_ratio = (scouts.points.square() - points.square()).sum(1) / 2 + stretch.log().sum()
     return Population(points, scouts.log_weights + log_ratio)

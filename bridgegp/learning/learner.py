@@ -12,12 +12,13 @@ from bridgegp.learning.acquisition import ACQUISITIONS
 from bridgegp.learning.audit import Audit
 from bridgegp.learning.briefing import UNBRIEFED, Briefing
 from bridgegp.learning.conclusion import conclude
+from bridgegp.learning.focus import NEGLIGIBLE
 from bridgegp.learning.knowledge import Knowledge
 from bridgegp.learning.method import ActiveLearning
 from bridgegp.learning.selection import select
 from bridgegp.learning.space import Space
 from bridgegp.learning.stopping import Accuracy, Decided, Step
-from bridgegp.learning.tracker import NEGLIGIBLE, Tracker
+from bridgegp.learning.tracker import Tracker
 from bridgegp.reliability.limit_states import LimitStates
 from bridgegp.reliability.result import ReliabilityResult, failure_probability
 from bridgegp.simulators.evaluations import Evaluations

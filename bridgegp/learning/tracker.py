@@ -5,16 +5,13 @@ from dataclasses import replace
 from bridgegp.learning.acquisition import ExpectedFeasibility
 from bridgegp.learning.belief import Belief
 from bridgegp.learning.briefing import UNBRIEFED, Briefing
-from bridgegp.learning.focus import AdaptiveFocus, ClassicalFocus
+from bridgegp.learning.focus import NEGLIGIBLE, AdaptiveFocus, ClassicalFocus
 from bridgegp.learning.stopping import Step
 from bridgegp.learning.survey import Survey, Unanswered
 from bridgegp.reliability.adaptive import AdaptiveSampling
 from bridgegp.reliability.monte_carlo import MonteCarlo, binomial_interval
 from bridgegp.reliability.result import Estimate
 from bridgegp.reliability.subset import SubsetSimulation
-
-# Probabilities under this one (β = 8.2) are reported as a bound, not chased.
-NEGLIGIBLE = 1e-16
 
 
 class Tracker:

@@ -61,3 +61,17 @@ def test_only_the_slow_model_is_learned():
 def test_a_limit_state_that_names_an_unknown_output():
     with pytest.raises(bg.InputError, match="Is shear meant"):
         bg.assess(girder, PLANE, limit_states={"web": lambda sheer: sheer})
+
+
+def test_the_first_step_sees_a_rare_failure_in_the_cheap_inputs():
+    slow = [f"x{index}" for index in range(8)]
+    inputs = bg.Inputs(dict.fromkeys([*slow, "load"], bg.Normal(mean=0, std=1)))
+
+    def capacity(x0, x1, x2, x3, x4, x5, x6, x7):
+        return 7 + 0.3 * x0 + 0.02 * np.sin([x1, x2, x3, x4, x5, x6, x7]).sum()
+
+    limit = {"collapse": lambda output, load: output - load}
+    method = bg.ActiveLearning(budget=17)
+    result = bg.assess(capacity, inputs, limit_states=limit, method=method)
+    assert result.history[0].beta == pytest.approx(7 / np.hypot(1, 0.3), abs=0.15)
+    assert result.beta == pytest.approx(7 / np.hypot(1, 0.3), abs=0.15)
