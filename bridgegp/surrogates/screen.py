@@ -104,7 +104,8 @@ def _rank(
     height = (process.mean(pilot[None]) / prior.std).clamp(min=0).square()
     residual = (process.y - process.trend_mean(process.x)) / prior.std
     needed = (deviations.square() + process.misfit / prior.variance)[:, None]
-    order, left = [], []
+    order: list[Tensor] = []
+    left: list[Tensor] = []
     for _ in range(count):
         # A point helps by lowering s′ at the pilot, and by taking its share out of A.
         pivots = cross.diagonal(dim1=-2, dim2=-1).clamp(min=NUGGET / 2)
