@@ -49,13 +49,13 @@ class AdaptiveFocus:
         if latest is None or thorough or _health(latest) < _LOST:
             scouts = _scouts(lambda u: belief.certainty(u) - 1, belief, derive_seed(seed, 0))
             parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
-            # Certainty also falls where the deviation is large, which can lure its scouts away from
-            # a failure that the mean shows plainly, such as one in inputs that cost no runs.
-            if belief.limit_states.functions or (thorough and latest and latest.pf < NEGLIGIBLE):
-                scouts = _scouts(belief.mean, belief, derive_seed(seed, 3))
-                parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
             if self._stretch is not None:
                 scouts = _stretched_scouts(belief, self._stretch, derive_seed(seed, 2))
+                parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
+            elif belief.limit_states.functions or (thorough and latest and latest.pf < NEGLIGIBLE):
+                # Certainty also falls where the deviation is large, which can lure its scouts
+                # away from a failure that the mean shows plainly, as in inputs that cost no runs.
+                scouts = _scouts(belief.mean, belief, derive_seed(seed, 3))
                 parts.append((1.0, _fit(survey(belief, scouts, unanswered, seed), generator)))
         self.proposal = Mixture.blend(parts)
         size = 4 * _SIZE if thorough else _SIZE
